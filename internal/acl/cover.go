@@ -1,0 +1,129 @@
+package acl
+
+import "slices"
+
+// coverBudget bounds the search for grants that fill the holes left by exceptions.
+// When it runs out the answer is no.
+const coverBudget = 4096
+
+// Covers decides whether c is allowed on every resource in r. It never says yes wrongly. It says no
+// where only several allows side by side, none of which holds all of r, would add up to it.
+func (s *Subject) Covers(r Region, c Capability, scope Scope) Decision {
+	q := coverQuery{sets: s.own, capability: c, self: s.self, adminOnly: r.shape.guarded(), budget: coverBudget}
+	d := q.covers(r.shape, nil)
+	inScope := scope.contains(r.shape, c, s.self)
+	if d.Allowed && !inScope {
+		d = Decision{Grant: d.Grant, OutOfScope: true}
+	}
+	if d.Allowed || q.adminOnly || len(s.public) == 0 {
+		return d
+	}
+	q.sets, q.budget = s.public, coverBudget
+	if inScope {
+		q.sets = slices.Concat(s.public, s.own)
+	}
+	if public := q.covers(r.shape, nil); public.Allowed || d.Grant == nil {
+		public.OnlyAnonymous = public.Allowed
+		return public
+	}
+	return d
+}
+
+type coverQuery struct {
+	sets       []*ruleSet
+	capability Capability
+	self       string
+	adminOnly  bool
+	budget     int
+}
+
+// covers looks for a set with an allow that holds all of target, and whose overriding exceptions
+// are in turn covered. filling lists the exceptions whose holes are being filled already.
+func (q *coverQuery) covers(target shape, filling []*Grant) Decision {
+	var refusal Decision
+	if q.budget--; q.budget < 0 {
+		return refusal
+	}
+	for _, set := range q.sets {
+		allow := q.strongestAllow(set, target)
+		if allow == nil {
+			continue
+		}
+		if refusal.Grant = q.openHole(set, allow, target, filling); refusal.Grant == nil {
+			return Decision{Allowed: true, Grant: allow}
+		}
+	}
+	return refusal
+}
+
+func (q *coverQuery) strongestAllow(set *ruleSet, target shape) *Grant {
+	var best *Grant
+	set.root.walk(target.example(), len(target.segments) > 0, func(grants []*Grant) {
+		for _, g := range grants {
+			if g.Effect == Allow && g.counts(q.capability, q.self, q.adminOnly) && g.beats(best, q.self) &&
+				g.Pattern.shapeFor(q.self).contains(target) {
+				best = g
+			}
+		}
+	})
+	return best
+}
+
+// openHole returns an exception that takes part of target from allow, and that nothing gives back.
+func (q *coverQuery) openHole(set *ruleSet, allow *Grant, target shape, filling []*Grant) *Grant {
+	for except := range set.excepts {
+		// A region may lie partly outside the auth API, where every exception counts.
+		if !except.counts(q.capability, q.self, false) || !except.beats(allow, q.self) {
+			continue
+		}
+		hole := except.Pattern.shapeFor(q.self)
+		if !hole.overlaps(target) {
+			continue
+		}
+		if hole.contains(target) || slices.Contains(filling, except) {
+			return except
+		}
+		if !q.covers(hole, append(filling, except)).Allowed {
+			return except
+		}
+	}
+	return nil
+}
+
+// MayManage reports whether the subject's admin/grants/… right with capability c covers grants on
+// everything in r.
+//
+// A grant on admin/grants/P passes on the right over P, so it takes the right over P. A wildcard
+// that can stand for "grants" there, as in admin/*, takes that right as well as its own: otherwise
+// a holder could step round its own exceptions.
+func (s *Subject) MayManage(r Region, c Capability, scope Scope) bool {
+	prefix := []segment{{prefix: "admin"}, {prefix: "grants"}}
+	target := r.shape
+	for {
+		passesOn := target.guarded() && (len(target.segments) == 1 || target.segments[1].matches("grants"))
+		inner := shape{segments: target.segments[min(2, len(target.segments)):], rest: target.rest}
+		if passesOn && len(target.segments) > 1 && target.segments[1] == prefix[1] && (inner.rest || len(inner.segments) > 0) {
+			target = inner
+			continue
+		}
+		right := Region{shape: shape{slices.Concat(prefix, target.segments), target.rest}}
+		if !s.Covers(right, c, scope).Allowed {
+			return false
+		}
+		if !passesOn || !inner.rest && len(inner.segments) == 0 {
+			return true
+		}
+		target = inner
+	}
+}
+
+// IsAdministrator reports whether the subject holds every capability on all of admin/*.
+func (s *Subject) IsAdministrator() bool {
+	everything := Subtree("admin")
+	for _, c := range All.List() {
+		if !s.Covers(everything, c, nil).Allowed {
+			return false
+		}
+	}
+	return true
+}

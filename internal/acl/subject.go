@@ -1,0 +1,105 @@
+package acl
+
+import (
+	"slices"
+)
+
+// Identity is what authentication found out about a caller. The zero value is the anonymous caller.
+type Identity struct {
+	Principal Principal
+	Class     Principal   // one of the authenticated:… classes, if known
+	Groups    []Principal // reported by an identity provider
+}
+
+// Subject is an identity with the rules that apply to it. It is valid while [Subject.Current].
+type Subject struct {
+	policy     *Policy
+	version    uint64
+	principals []Principal
+	self       string
+	own        []*ruleSet
+	public     []*ruleSet // what comes through anonymous
+}
+
+// Decision is the answer to one question of access.
+type Decision struct {
+	Allowed bool
+	// Grant decided: an allow if allowed, else the exception that refused, or nil if nothing matched.
+	// The pattern of a role's grant has its scope filled in.
+	Grant *Grant
+	// OnlyAnonymous says that it is allowed, but would not be without what anonymous is given.
+	OnlyAnonymous bool
+	// OutOfScope says that it is refused although Grant allows it, because of the token's scope.
+	OutOfScope bool
+}
+
+// Subject collects the rules for id.
+func (p *Policy) Subject(id Identity) *Subject {
+	s := &Subject{policy: p, version: p.version, public: p.rules(nil, Anonymous)}
+	if id.Principal == "" || id.Principal == Anonymous {
+		return s
+	}
+	if id.Principal.Kind() == KindUser {
+		s.self = id.Principal.Name()
+	}
+	groups := slices.Concat(id.Groups, p.GroupsOf(id.Principal))
+	slices.Sort(groups)
+	for i, who := range slices.Concat([]Principal{id.Principal}, slices.Compact(groups), []Principal{id.Class, Authenticated}) {
+		if who != "" && (i == 0 || who != id.Principal) && !p.disabled[who] {
+			s.principals = append(s.principals, who)
+			s.own = p.rules(s.own, who)
+		}
+	}
+	return s
+}
+
+// Current reports whether s still reflects p.
+func (s *Subject) Current(p *Policy) bool { return s.policy == p && s.version == p.version }
+
+// Principals returns the identity, its groups and its classes, and last anonymous.
+func (s *Subject) Principals() []Principal { return append(slices.Clip(s.principals), Anonymous) }
+
+// Grants returns every grant that applies, sorted, with the scopes of roles filled in.
+func (s *Subject) Grants() []Grant {
+	var grants []Grant
+	for _, set := range slices.Concat(s.own, s.public) {
+		grants = slices.AppendSeq(grants, set.all())
+	}
+	SortGrants(grants)
+	return slices.Compact(grants)
+}
+
+// Decide judges each principal alone by its most specific matching grant, and allows if any of
+// them does. scope limits everything but what anonymous may do. It does not allocate.
+func (s *Subject) Decide(resource string, c Capability, scope Scope) Decision {
+	var refusal Decision
+	adminOnly := guarded(resource)
+	for _, set := range s.own {
+		g := set.deciding(resource, c, s.self, adminOnly)
+		if g == nil {
+			continue
+		}
+		if g.Effect == Except {
+			refusal.Grant = g
+			continue
+		}
+		if scope.allows(resource, c, s.self, adminOnly) {
+			return Decision{Allowed: true, Grant: g}
+		}
+		refusal = Decision{Grant: g, OutOfScope: true}
+		break
+	}
+	if adminOnly {
+		return refusal
+	}
+	for _, set := range s.public {
+		g := set.deciding(resource, c, s.self, false)
+		if g != nil && g.Effect == Allow {
+			return Decision{Allowed: true, Grant: g, OnlyAnonymous: true}
+		}
+		if refusal.Grant == nil {
+			refusal.Grant = g
+		}
+	}
+	return refusal
+}
