@@ -1,0 +1,165 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"net/http"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+)
+
+// MaxTTL is the longest lifetime that can be asked for.
+const MaxTTL = 365 * 24 * time.Hour
+
+// cleanupTimeout limits the revoke that follows a lost answer.
+const cleanupTimeout = 5 * time.Second
+
+// TokenKind says how a token came to be and how it ends.
+type TokenKind string
+
+// The kinds of token.
+const (
+	TokenDynamic  TokenKind = "dynamic"  // minted for a lease
+	TokenStatic   TokenKind = "static"   // an account's, until revoked or an optional expiry
+	TokenPersonal TokenKind = "personal" // a user's, until its expiry
+	TokenSession  TokenKind = "session"  // behind a login cookie
+)
+
+// Token describes a token without revealing it.
+type Token struct {
+	ID             string     `json:"id"`
+	Kind           TokenKind  `json:"kind" enum:"dynamic,static,personal,session"`
+	Principal      string     `json:"principal"`
+	ServiceAccount string     `json:"service_account,omitempty"`
+	Label          string     `json:"label"`
+	Scope          []string   `json:"scope" nullable:"false"`
+	CreatedAt      time.Time  `json:"created_at"`
+	ExpiresAt      *time.Time `json:"expires_at"`
+	LastUsedAt     *time.Time `json:"last_used_at" doc:"Written in batches, so it may lag by a minute"`
+}
+
+// IssuedToken is a new token. The server never shows it again.
+type IssuedToken struct {
+	ID             string     `json:"id"`
+	Token          string     `json:"token"`
+	RevokeSecret   string     `json:"revoke_secret" doc:"Good for nothing but revoking this token"`
+	Principal      string     `json:"principal"`
+	ServiceAccount string     `json:"service_account,omitempty"`
+	ExpiresAt      *time.Time `json:"expires_at"`
+}
+
+// MintRequest asks for a dynamic token.
+type MintRequest struct {
+	ServiceAccount string   `json:"service_account"`
+	TTLSeconds     int64    `json:"ttl_seconds" doc:"From 1 to 31536000"`
+	MaxTTLSeconds  int64    `json:"max_ttl_seconds,omitempty" doc:"How long after now renewals may reach; a year by default"`
+	Label          string   `json:"label,omitempty" doc:"At most 512 bytes"`
+	Scope          []string `json:"scope,omitempty" doc:"Entries such as read,create:remote/builds/*"`
+	ID             string   `json:"id,omitempty" doc:"A UUID, by which to revoke the token if the answer is lost"`
+}
+
+// CreateTokenRequest asks for a static token or, from a login session and without an account, a
+// personal one.
+type CreateTokenRequest struct {
+	ServiceAccount string   `json:"service_account,omitempty"`
+	TTLSeconds     *int64   `json:"ttl_seconds,omitempty" doc:"From 1 to 31536000; required for a personal token"`
+	Label          string   `json:"label,omitempty" doc:"At most 512 bytes"`
+	Scope          []string `json:"scope,omitempty" doc:"Entries such as read,create:remote/builds/*"`
+	ID             string   `json:"id,omitempty" doc:"A UUID, by which to revoke the token if the answer is lost"`
+}
+
+// RotateRequest asks for the successor of the calling token.
+type RotateRequest struct {
+	ID string `json:"id,omitempty" doc:"A UUID, by which to revoke the successor if the answer is lost"`
+}
+
+// RenewRequest sets a dynamic token's remaining life.
+type RenewRequest struct {
+	TTLSeconds int64 `json:"ttl_seconds" doc:"From now; capped by the token's maximum"`
+}
+
+// Renewal is the outcome of a renewal.
+type Renewal struct {
+	ExpiresAt  time.Time `json:"expires_at"`
+	TTLSeconds int64     `json:"ttl_seconds" doc:"The life left, by the server's clock"`
+}
+
+// RevokeRequest revokes a token by its revoke secret.
+type RevokeRequest struct {
+	RevokeSecret string `json:"revoke_secret"`
+}
+
+// TokenFilter narrows a list of tokens. The zero value lists all that the caller may see.
+type TokenFilter struct {
+	ServiceAccount string
+	User           string
+}
+
+// Mint makes a dynamic token. If the answer is lost it revokes the token and returns a
+// [*LostAnswerError].
+func (c *Client) Mint(ctx context.Context, req MintRequest) (IssuedToken, error) {
+	return issue(ctx, c, "/tokens:mint", &req.ID, &req)
+}
+
+// CreateToken makes a static token. It treats a lost answer as [Client.Mint] does.
+func (c *Client) CreateToken(ctx context.Context, req CreateTokenRequest) (IssuedToken, error) {
+	return issue(ctx, c, "/tokens", &req.ID, &req)
+}
+
+// Rotate makes the successor of the client's static token, which stays valid until it is revoked.
+// Another rotation drops a successor that was never used. It treats a lost answer as [Client.Mint] does.
+func (c *Client) Rotate(ctx context.Context, req RotateRequest) (IssuedToken, error) {
+	return issue(ctx, c, "/tokens:rotate", &req.ID, &req)
+}
+
+// issue posts req, in which id is the field that names the new token.
+func issue[In any](ctx context.Context, c *Client, path string, id *string, req In) (IssuedToken, error) {
+	if *id == "" {
+		*id = uuid.Must(uuid.NewV7()).String() // ids in time order keep the server's index compact
+	}
+	issued, err := post[IssuedToken](ctx, c, path, req)
+	if err == nil && !token.WellFormed(issued.Token) {
+		err = errors.New("the answer holds no token: check the server's address")
+	}
+	if err == nil {
+		return issued, nil
+	}
+	if e, ok := errors.AsType[*Error](err); ok && e.Status < http.StatusInternalServerError || neverSent(err) {
+		return IssuedToken{}, err
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanupTimeout)
+	defer cancel()
+	revokeErr := c.Revoke(ctx, *id)
+	return IssuedToken{}, &LostAnswerError{TokenID: *id, Revoked: revokeErr == nil || HasCode(revokeErr, CodeTokenNotFound), Err: err}
+}
+
+// Renew makes a dynamic token end req.TTLSeconds from now, or at its maximum if that is sooner.
+func (c *Client) Renew(ctx context.Context, id string, req RenewRequest) (Renewal, error) {
+	return postRepeatable[Renewal](ctx, c, item("/tokens", id)+"/renew", req)
+}
+
+// Revoke ends a token on every replica. One that is gone already gives [CodeTokenNotFound].
+func (c *Client) Revoke(ctx context.Context, id string) error {
+	return remove(ctx, c, item("/tokens", id))
+}
+
+// RevokeWithSecret is [Client.Revoke] by the token's revoke secret. It sends no other credential.
+func (c *Client) RevokeWithSecret(ctx context.Context, id, revokeSecret string) error {
+	what := call{method: http.MethodPost, path: item("/tokens", id) + "/revoke", repeatable: true, anonymous: true}
+	_, err := send[none](ctx, c, what, RevokeRequest{RevokeSecret: revokeSecret})
+	return err
+}
+
+// Token describes one live token.
+func (c *Client) Token(ctx context.Context, id string) (Token, error) {
+	return get[Token](ctx, c, item("/tokens", id))
+}
+
+// Tokens lists live tokens.
+func (c *Client) Tokens(ctx context.Context, filter TokenFilter) iter.Seq2[Token, error] {
+	return list[Token](ctx, c, "/tokens", map[string]string{"service_account": filter.ServiceAccount, "user": filter.User})
+}

@@ -1,0 +1,57 @@
+// Package audit describes enforcement's decisions and writes them to the audit log.
+//
+// Changes are not recorded here: the store keeps each in the transaction that makes it.
+package audit
+
+import (
+	"net/netip"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+)
+
+// Result is what came of a decision.
+type Result uint8
+
+// The results.
+const (
+	Allowed       Result = iota // a grant other than anonymous's allows it
+	OnlyAnonymous               // allowed only through anonymous
+	Denied                      // refused
+	WouldDeny                   // let through because the server only observes
+	Invalid                     // the path or body is one that enforcement refuses to judge
+	Undecided                   // the database or the upstream could not be asked
+	resultCount
+)
+
+// Results lists every result.
+func Results() []Result {
+	results := make([]Result, resultCount)
+	for i := range resultCount {
+		results[i] = i
+	}
+	return results
+}
+
+func (r Result) String() string {
+	return [...]string{"allowed", "allowed_anonymous", "denied", "would_deny", "invalid", "undecided"}[r]
+}
+
+// Event is one decision about one resource. A request that needs several things makes several.
+type Event struct {
+	Principal  acl.Principal // acl.Anonymous without a valid credential
+	TokenID    string
+	Rejected   bool // a credential was sent and was not valid
+	Address    netip.Addr
+	Method     string
+	Resource   string // empty if the path was invalid
+	Whole      bool   // Resource ends in a * that stands for everything it matches
+	Capability acl.Capability
+	Grant      *acl.Grant // the deciding grant, or nil
+	Result     Result
+}
+
+// Recorder takes note of decisions. Record runs on the request's path: it never waits, and should
+// not allocate.
+type Recorder interface {
+	Record(Event)
+}
