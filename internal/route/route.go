@@ -1,0 +1,189 @@
+// Package route turns a request into the resources and capabilities that it needs.
+//
+// The decision and the upstream must mean the same object, so a request that servers read in
+// different ways is an error here. The package does no I/O and knows no grants: enforcement,
+// `aapi needs` and the tables in the docs all come from its rows.
+package route
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Table maps the requests for one kind of upstream.
+type Table struct {
+	name  string
+	rows  []row
+	rules []rule
+}
+
+// rule is one path of a row, ready for matching.
+type rule struct {
+	*row
+	path, target template
+}
+
+func newTable(name string, rows []row) *Table {
+	t := &Table{name: name, rows: rows}
+	for i := range rows {
+		for _, text := range rows[i].paths {
+			t.rules = append(t.rules, rule{&rows[i], parseTemplate(text), parseTemplate(rows[i].resource)})
+		}
+	}
+	return t
+}
+
+// Named returns the table that --routes names.
+func Named(name string) (*Table, error) {
+	for _, t := range []*Table{ArtifactAPI, Plain} {
+		if strings.EqualFold(name, t.name) {
+			return t, nil
+		}
+	}
+	return nil, fmt.Errorf("%.40q is not a route table: use %s or %s", name, ArtifactAPI.name, Plain.name)
+}
+
+func (t *Table) String() string { return t.name }
+
+// Request is what a request needs, as far as its method and URL tell.
+type Request struct {
+	Kind Kind
+	// Path is the path as it was judged: decoded once, without empty segments.
+	Path string
+	// Need is unset for [Open], [Ping] and [Token]. It is apart from More to spare most requests a slice.
+	Need Need
+	More []Need
+	// Mount is set if an [Upload] asks for a blob of another repository.
+	Mount *Mount
+	// Repository is remote/NAME or virtual/NAME for a [Deletion], and for a [Creation] with its body.
+	Repository string
+
+	row *row
+}
+
+// Needs lists all that the caller must be allowed, apart from the source of a mount.
+func (r *Request) Needs() []Need {
+	if r.Need.Access == 0 {
+		return nil
+	}
+	return append([]Need{r.Need}, r.More...)
+}
+
+// OwnPages reports whether the answer is certain to be the upstream's own work and no upload.
+func (r *Request) OwnPages() bool { return r.row != nil && r.row.ownPages }
+
+// Map finds what a request needs. rawPath and rawQuery are as they were sent. A request whose body
+// matters gets the widest needs that any body could have; [Request.ReadBody] narrows them.
+func (t *Table) Map(method, rawPath, rawQuery string) (Request, error) {
+	p, err := parsePath(rawPath)
+	if err != nil {
+		return Request{}, err
+	}
+	for i := range t.rules {
+		rule := &t.rules[i]
+		c, ok := rule.path.match(p.clean)
+		if !ok || rule.methods != nil && !slices.Contains(rule.methods, method) {
+			continue
+		}
+		// Any other spelling is a read in a repository called token, and must not be open.
+		if rule.kind == Token && p.raw != p.clean {
+			continue
+		}
+		req := Request{Kind: rule.kind, Path: p.clean, row: rule.row}
+		if err := rule.fill(&req, method, &p, c, rawQuery); err != nil {
+			return Request{}, err
+		}
+		return req, nil
+	}
+	panic("route: the last row of a table matches every request")
+}
+
+func (r *rule) fill(req *Request, method string, p *path, c captures, rawQuery string) (err error) {
+	if p.intact != noEncodedSlash && p.intact < r.fixedSegments(p) {
+		return errEncodedSlash
+	}
+	if r.access == 0 {
+		return nil
+	}
+	req.Need = Need{Resource: r.target.expand(c), Access: r.access, Extent: r.extent}
+	if r.extent == starred {
+		req.Need.resolveStar(c)
+	}
+	if !p.simple {
+		if req.Need.Aliases, err = aliases(req.Need.Resource); err != nil {
+			return err
+		}
+	}
+	r.resolveAccess(req, method, p, c)
+	switch r.kind {
+	case Upload:
+		req.Mount, err = parseMount(rawQuery)
+	case Manifest:
+		err = req.addTags(c, rawQuery)
+	case Creation, Update:
+		req.More = widestLent(r.repository)
+	case Deletion:
+		req.Repository = r.repository + c.name
+	}
+	return err
+}
+
+// fixedSegments is how many segments must come before an encoded slash.
+func (r *rule) fixedSegments(p *path) int {
+	if r.path.head != "" {
+		return r.path.fixedSegments()
+	}
+	// A request that fell through to here may have missed its row only because the slash was decoded.
+	if _, inAPI := cutLeading(p.clean, "/api"); inAPI && r.target.head == "other" {
+		return noEncodedSlash
+	}
+	return 1
+}
+
+func (n *Need) resolveStar(c captures) {
+	prefix, star := strings.CutSuffix(n.Resource, "*")
+	switch {
+	case c.tail == "":
+		n.Extent = Subtree
+	case !star:
+		n.Extent = One
+	case strings.HasSuffix(prefix, "/"):
+		n.Resource, n.Extent = strings.TrimSuffix(prefix, "/"), Subtree
+	default:
+		n.Resource, n.Extent = prefix, Prefixed
+	}
+}
+
+func (r *rule) resolveAccess(req *Request, method string, p *path, c captures) {
+	switch r.access {
+	case byMethod:
+		req.Need.Access = accessFor(method)
+	case ByExistence:
+		req.Need.Probes = r.probes(p, c)
+	case everything:
+		req.Need.Access = Read
+		for _, access := range []Access{Create, Write, Delete} {
+			req.More = append(req.More, allOf(req.Need.Resource, access))
+		}
+	}
+	if r.also != "" {
+		also := parseTemplate(r.also)
+		req.More = append(req.More, allOf(also.expand(c), req.Need.Access))
+	}
+}
+
+// probes names the target in its clean spelling and as it was sent: a file server takes those for
+// one file, while ArtifactAPI keeps a file for each spelling.
+func (r *rule) probes(p *path, c captures) []string {
+	clean, sent := escapePath(p.clean), p.raw
+	if r.probe != "" {
+		at := parseTemplate(r.probe)
+		clean = escapePath(at.expand(c))
+		sent = escapePath(at.expand(captures{name: c.name})) + p.rawAfter(r.path.fixedSegments())
+	}
+	if clean == "" || clean == sent {
+		return []string{sent}
+	}
+	return []string{clean, sent}
+}
