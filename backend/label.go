@@ -1,0 +1,35 @@
+package backend
+
+import (
+	"strings"
+	"unicode"
+
+	"github.com/hashicorp/vault/sdk/logical"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+)
+
+// The parts of a label, with their names, stay below the server's limit of 512 bytes.
+const (
+	maxLabelPart = 136
+	maxRequestID = 64
+)
+
+// label ties a token to the line of the host's audit log that has the same request ID.
+func label(req *logical.Request, role string) string {
+	return "vault mount=" + labelPart(req.MountPoint, maxLabelPart) +
+		" role=" + labelPart(role, maxLabelPart) +
+		" caller=" + labelPart(req.DisplayName, maxLabelPart) +
+		" request=" + labelPart(req.ID, maxRequestID)
+}
+
+// labelPart makes one word of text, so that a display name cannot pose as another part.
+func labelPart(text string, limit int) string {
+	word := strings.Map(func(c rune) rune {
+		if c == ' ' || c == '=' || !unicode.IsPrint(c) {
+			return '_'
+		}
+		return c
+	}, token.Redact(text))
+	return strings.ToValidUTF8(word[:min(len(word), limit)], "")
+}
