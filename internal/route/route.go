@@ -6,6 +6,7 @@
 package route
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,9 +14,10 @@ import (
 
 // Table maps the requests for one kind of upstream.
 type Table struct {
-	name  string
-	rows  []row
-	rules []rule
+	name string
+	rows []row
+	// rules holds, for each first letter of a path, the rules that such a path can match, in order.
+	rules [256][]*rule
 }
 
 // rule is one path of a row, ready for matching.
@@ -28,10 +30,22 @@ func newTable(name string, rows []row) *Table {
 	t := &Table{name: name, rows: rows}
 	for i := range rows {
 		for _, text := range rows[i].paths {
-			t.rules = append(t.rules, rule{&rows[i], parseTemplate(text), parseTemplate(rows[i].resource)})
+			r := &rule{&rows[i], parseTemplate(text), parseTemplate(rows[i].resource)}
+			for letter := range t.rules {
+				if r.path.head == "" || int(firstLetter(r.path.head)) == letter {
+					t.rules[letter] = append(t.rules[letter], r)
+				}
+			}
 		}
 	}
 	return t
+}
+
+func firstLetter(clean string) byte {
+	if clean == "" {
+		return 0
+	}
+	return clean[1]
 }
 
 // Named returns the table that --routes names.
@@ -75,13 +89,12 @@ func (r *Request) OwnPages() bool { return r.row != nil && r.row.ownPages }
 
 // Map finds what a request needs. rawPath and rawQuery are as they were sent. A request whose body
 // matters gets the widest needs that any body could have; [Request.ReadBody] narrows them.
-func (t *Table) Map(method, rawPath, rawQuery string) (Request, error) {
+func (t *Table) Map(method, rawPath, rawQuery string) (req Request, err error) {
 	p, err := parsePath(rawPath)
 	if err != nil {
 		return Request{}, err
 	}
-	for i := range t.rules {
-		rule := &t.rules[i]
+	for _, rule := range t.rules[firstLetter(p.clean)] {
 		c, ok := rule.path.match(p.clean)
 		if !ok || rule.methods != nil && !slices.Contains(rule.methods, method) {
 			continue
@@ -90,7 +103,7 @@ func (t *Table) Map(method, rawPath, rawQuery string) (Request, error) {
 		if rule.kind == Token && p.raw != p.clean {
 			continue
 		}
-		req := Request{Kind: rule.kind, Path: p.clean, row: rule.row}
+		req.Kind, req.Path, req.row = rule.kind, p.clean, rule.row
 		if err := rule.fill(&req, method, &p, c, rawQuery); err != nil {
 			return Request{}, err
 		}
@@ -106,7 +119,7 @@ func (r *rule) fill(req *Request, method string, p *path, c captures, rawQuery s
 	if r.access == 0 {
 		return nil
 	}
-	req.Need = Need{Resource: r.target.expand(c), Access: r.access, Extent: r.extent}
+	req.Need.Resource, req.Need.Access, req.Need.Extent = r.target.expand(c), r.access, r.extent
 	if r.extent == starred {
 		req.Need.resolveStar(c)
 	}
@@ -124,9 +137,23 @@ func (r *rule) fill(req *Request, method string, p *path, c captures, rawQuery s
 	case Creation, Update:
 		req.More = widestLent(r.repository)
 	case Deletion:
-		req.Repository = r.repository + c.name
+		err = r.nameDeleted(req, p, c)
 	}
 	return err
+}
+
+var errNeedlessEscape = errors.New("the name of a repository to delete must not be escaped more than is needed")
+
+// nameDeleted says whose bindings end if the upstream reports success. ArtifactAPI does so for a
+// repository that does not exist, and to it %61 is not a: the repository a would lose only its rules.
+func (r *rule) nameDeleted(req *Request, p *path, c captures) error {
+	if strings.Contains(p.raw, "%") && p.raw != escapePath(p.clean) {
+		return errNeedlessEscape
+	}
+	if !strings.ContainsAny(c.name, "*{") {
+		req.Repository = r.repository + c.name
+	}
+	return nil
 }
 
 // fixedSegments is how many segments must come before an encoded slash.

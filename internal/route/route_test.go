@@ -182,6 +182,7 @@ func TestAmbiguousRequestsAreRefused(t *testing.T) {
 		"control character": {in + "a%00", in + "a%0d%0ab", in + "a\tb", in + "a%7f", in + "%c2%85", in + "%c0%ae%c0%ae/x"},
 		"hexadecimal":       {in + "%", in + "%2", in + "%zz", in + "%u002e"},
 		"not escaped":       {in + "secret#.txt", in + "a b"},
+		"more than is need": {"DELETE /api/v2/remotes/%61", "DELETE /api/v2/virtuals/a%2bb"},
 		"too many times":    {in + "%252525252541"},
 		"begin with":        {"GET ", "OPTIONS *", "GET http://example.com/x"},
 		"at most 4096":      {in + strings.Repeat("a", route.MaxPathLength)},
@@ -268,6 +269,14 @@ func TestAMountHasASourceOnlyIfItIsUnambiguous(t *testing.T) {
 	}
 	if got := route.WithoutMount("a=%20&" + mount + "&from=x&b"); got != "a=%20&b" {
 		t.Errorf("the other parameters became %q", got)
+	}
+}
+
+func TestADeletionNamesOnlyARepositoryThatBindingsCanMean(t *testing.T) {
+	for name, want := range map[string]string{"a": "remote/a", "a%20b": "remote/a b", "%7Bself%7D": "", "*": ""} {
+		if got := mustMap(t, route.ArtifactAPI, "DELETE /api/v2/remotes/"+name).Repository; got != want {
+			t.Errorf("%s ends the bindings of %q, want %q", name, got, want)
+		}
 	}
 }
 
