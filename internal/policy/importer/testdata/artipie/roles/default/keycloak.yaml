@@ -1,0 +1,3 @@
+permissions:
+  api_repository_permissions:
+    - read

@@ -1,0 +1,4 @@
+type: plain
+pass: *hunter2: [
+roles:
+  - admin

@@ -1,0 +1,6 @@
+roles: [fetchers]
+permissions:
+  docker_repository_permissions:
+    "*":
+      *:
+        - *

@@ -1,0 +1,173 @@
+package importer
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy/yamldoc"
+)
+
+// maxGlobLength leaves room in a pattern for the intersection of two globs and an endpoint.
+const maxGlobLength = 400
+
+var zotActions = map[string]acl.Capabilities{"read": reading, "create": creating, "update": writing, "delete": deleting}
+
+// zotPattern is one key of accessControl.repositories.
+type zotPattern struct {
+	text    string
+	at      yamldoc.Node
+	glob    glob
+	entries []zotEntry
+}
+
+// zotEntry gives capabilities to some holders.
+type zotEntry struct {
+	holders      []acl.Principal
+	capabilities acl.Capabilities
+}
+
+// accessControl finds that section of a configuration in JSON or YAML.
+func (b *builder) accessControl(file string, text []byte) (yamldoc.Node, bool) {
+	// YAML would read much that zot refuses as JSON, and read it as something else.
+	if bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) || strings.HasSuffix(strings.ToLower(file), ".json") {
+		if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
+			line := 1 + bytes.Count(text[:max(syntax.Offset-1, 0)], []byte("\n"))
+			b.problems.Add(file, line, "not valid JSON, which has no comments, trailing commas or single quotes: "+syntax.Error())
+			return yamldoc.Node{}, false
+		}
+		text = jsonAsYAML(text)
+	}
+	root, ok := yamldoc.Parse(file, text, &b.problems)
+	if !ok {
+		return root, false
+	}
+	http := root.Fields().Get("http").Fields()
+	if !http.Get("auth").Fields().Get("ldap").Absent() {
+		b.remark("zot names an LDAP group by its DN, and this server by its cn: check each group: principal before you apply")
+	}
+	section := http.Get("accessControl")
+	if !section.IsMapping() {
+		section.Problem("there is no http.accessControl to import: give zot's whole configuration, as JSON or YAML")
+	}
+	return section, section.IsMapping()
+}
+
+// jsonAsYAML rewrites, line for line, the few things in valid JSON that the YAML parser refuses.
+func jsonAsYAML(text []byte) []byte {
+	out := make([]byte, 0, len(text))
+	for len(text) > 0 {
+		start := bytes.IndexByte(text, '"')
+		if start < 0 {
+			start = len(text)
+		}
+		out, text = append(out, bytes.ReplaceAll(text[:start], []byte("\t"), []byte(" "))...), text[start:]
+		var value string
+		if decoder := json.NewDecoder(bytes.NewReader(text)); decoder.Decode(&value) == nil {
+			out, text = strconv.AppendQuote(out, value), text[decoder.InputOffset():]
+		} else {
+			break
+		}
+	}
+	return out
+}
+
+// zotPatterns reads the section. zot lowers the case of every key in its file, patterns and the
+// names of groups too.
+func (b *builder) zotPatterns(section yamldoc.Node) []zotPattern {
+	known := []string{"repositories", "adminpolicy", "groups", "metrics"}
+	keys := slices.DeleteFunc(section.FoldedEntries(), func(e yamldoc.Entry) bool { return slices.Contains(known, e.Name) })
+	if section.Fields().Has("repositories") { // older files have the patterns directly in the section
+		keys = section.Fields("repositories", "adminPolicy", "groups", "metrics").Get("repositories").FoldedEntries()
+	}
+	var patterns []zotPattern
+	for _, key := range keys {
+		switch {
+		case len(key.Name) > maxGlobLength || !doublestar.ValidatePattern(key.Name):
+			key.Key.Problem("%.60q is not a valid glob of at most %d bytes", key.Name, maxGlobLength)
+		case !slices.ContainsFunc(key.Value.FoldedEntries(), func(e yamldoc.Entry) bool { return !e.Value.Absent() }):
+			b.remark("%s: %q has nothing in it, so zot ignores it and shorter patterns apply there", key.Key.Place(), key.Name)
+		default:
+			patterns = append(patterns, zotPattern{key.Name, key.Key, parseGlob(key.Name), b.zotEntries(key.Value)})
+		}
+	}
+	slices.SortFunc(patterns, func(a, b zotPattern) int { return strings.Compare(a.text, b.text) })
+	return patterns
+}
+
+func (b *builder) zotEntries(n yamldoc.Node) []zotEntry {
+	fields := n.Fields("policies", "defaultPolicy", "anonymousPolicy")
+	entries := []zotEntry{
+		{[]acl.Principal{acl.Authenticated}, b.zotActions(fields.Get("defaultPolicy"))},
+		{[]acl.Principal{acl.Anonymous}, b.zotActions(fields.Get("anonymousPolicy"))},
+	}
+	if entries[1].capabilities != 0 {
+		b.remark("anonymousPolicy now applies to logged-in callers too; in zot they had to leave their credentials off to use it")
+	}
+	for _, item := range fields.Get("policies").List() {
+		entries = append(entries, b.zotEntry(item))
+	}
+	return entries
+}
+
+func (b *builder) zotEntry(n yamldoc.Node) zotEntry {
+	fields := n.Fields("users", "groups", "actions", "conditions")
+	entry := zotEntry{b.people(fields.Get("users")), b.zotActions(fields.Get("actions"))}
+	for _, item := range fields.Get("groups").List() {
+		if group, ok := b.named(acl.Group, item.Text(), item); ok {
+			entry.holders = append(entry.holders, group)
+		}
+	}
+	if len(fields.Get("conditions").List()) > 0 && entry.capabilities != 0 {
+		b.narrower(fields.Get("conditions"), "CEL conditions cannot be imported, so %v do not get %s from this policy", entry.holders, entry.capabilities)
+		return zotEntry{}
+	}
+	return entry
+}
+
+func (b *builder) people(list yamldoc.Node) []acl.Principal {
+	var people []acl.Principal
+	for _, item := range list.List() {
+		if who, ok := b.person(item.Text(), item); ok {
+			people = append(people, who)
+		}
+	}
+	return people
+}
+
+func (b *builder) zotActions(list yamldoc.Node) acl.Capabilities {
+	var set acl.Capabilities
+	for _, item := range list.List() {
+		action := item.Text()
+		switch set |= zotActions[action]; {
+		case action == "detectManifestCollision":
+			b.remark("detectManifestCollision changes how zot deletes and gives no access, so it is not imported")
+		case zotActions[action] == 0:
+			b.remark("%s: %.40q gives nothing, as in zot: its actions are read, create, update and delete, in lower case", item.Place(), action)
+		}
+	}
+	return set
+}
+
+func (b *builder) zotGroups(groups yamldoc.Node) {
+	for _, entry := range groups.FoldedEntries() {
+		group, ok := b.named(acl.Group, entry.Name, entry.Key)
+		if !ok {
+			continue
+		}
+		if entry.Name != entry.Key.Text() {
+			b.remark("%s: zot reads this group's name as %q, and so does the import", entry.Key.Place(), entry.Name)
+		}
+		b.state.Records[group] = policy.Record{}
+		for _, who := range b.people(entry.Value.Fields("users").Get("users")) {
+			b.state.Members[policy.Member{Group: group, Member: who}] = ""
+		}
+	}
+}
