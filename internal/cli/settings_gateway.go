@@ -1,0 +1,32 @@
+package cli
+
+import (
+	"strings"
+	"unicode"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
+)
+
+func gatewaySettings(cfg *mintserver.Config) []setting {
+	g := &cfg.Gateway
+	return []setting{
+		{name: "upstream", set: into(&g.Upstream, parseText), usage: "be a gateway: pass the requests for artifacts to this `URL`"},
+		routesSetting(&g.Routes),
+		{name: "upstream-ca", set: into(&g.UpstreamCA, parseText), usage: "trust the authorities in this PEM `file` for the upstream"},
+		{name: "upstream-authorization", secret: true, noFlag: true, set: into(&g.UpstreamAuthorization, parseText), usage: "the Authorization header to present to the upstream"},
+		{name: "probe-url", set: into(&g.ProbeURL, parseText), usage: "without --upstream, the `URL` at which forward-auth asks whether a target exists"},
+		remoteHostsSetting(&g.RemoteHosts),
+		{name: "registry-challenge", boolean: true, set: into(&g.RegistryChallenge, parseBool), usage: "ask container clients to log in even while only observing"},
+	}
+}
+
+func routesSetting(name *string) setting {
+	return setting{name: "routes", fallback: "artifactapi", set: into(name, parseText), usage: "the route `table`: artifactapi or plain"}
+}
+
+func remoteHostsSetting(hosts *[]string) setting {
+	return setting{name: "remote-hosts", usage: "`hosts` that a remote may point at without read on all of remote/*", set: func(text string) error {
+		*hosts = strings.FieldsFunc(text, func(c rune) bool { return c == ',' || unicode.IsSpace(c) })
+		return nil
+	}}
+}

@@ -1,0 +1,175 @@
+package mintserver
+
+import (
+	"cmp"
+	"context"
+	"crypto/x509"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/api"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/enforce"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/gateway"
+)
+
+// GatewayConfig holds the settings of enforcement and the gateway. Each is described with its flag
+// in docs/gateway.md.
+type GatewayConfig struct {
+	// Upstream, if set, is the URL to which [Server.Handler] passes the requests for artifacts.
+	Upstream string
+	// ProbeURL is where forward-auth asks whether a target exists, if there is no Upstream.
+	ProbeURL string
+	// UpstreamCA is a PEM file of the authorities to trust for either, in place of the system's.
+	UpstreamCA string
+	// UpstreamAuthorization is the Authorization header to present to either.
+	UpstreamAuthorization string
+	// Routes names the route table: artifactapi, the default, or plain.
+	Routes string
+	// RemoteHosts are the hosts that a remote may point at without its author being able to read
+	// every repository: example.com, example.com:8443 or *.example.com.
+	RemoteHosts []string
+	// RegistryChallenge asks container clients to log in even while the server only observes.
+	RegistryChallenge bool
+}
+
+// gatewaySettings is a GatewayConfig that has been read.
+type gatewaySettings struct {
+	routes *route.Table
+	hosts  route.Hosts
+	target *url.URL // Upstream or ProbeURL; nil without either
+	roots  *x509.CertPool
+}
+
+func (g GatewayConfig) check(Config) error {
+	_, err := g.parse()
+	return err
+}
+
+func (g GatewayConfig) parse() (gatewaySettings, error) {
+	var errs []error
+	require := func(ok bool, flag, problem string) {
+		if !ok {
+			errs = append(errs, settingError(flag, errors.New(problem)))
+		}
+	}
+	routes, routesErr := route.Named(cmp.Or(g.Routes, route.ArtifactAPI.String()))
+	hosts, hostsErr := route.ParseHosts(g.RemoteHosts)
+	upstream, upstreamErr := parseUpstream(g.Upstream)
+	probe, probeErr := parseUpstream(g.ProbeURL)
+	roots, rootsErr := loadRoots(g.UpstreamCA)
+	errs = append(errs, settingError("routes", routesErr), settingError("remote-hosts", hostsErr),
+		settingError("upstream", upstreamErr), settingError("probe-url", probeErr), settingError("upstream-ca", rootsErr))
+	connects := g.Upstream != "" || g.ProbeURL != ""
+	require(g.Upstream == "" || g.ProbeURL == "", "probe-url", "is for a server without --upstream")
+	require(connects || g.UpstreamCA == "", "upstream-ca", "needs --upstream or --probe-url")
+	if g.UpstreamAuthorization != "" && (!connects || !httpguts.ValidHeaderFieldValue(g.UpstreamAuthorization)) {
+		errs = append(errs, errors.New("AUTH_UPSTREAM_AUTHORIZATION: must be one line such as Bearer SECRET, and needs --upstream or --probe-url"))
+	}
+	return gatewaySettings{routes, hosts, cmp.Or(upstream, probe), roots}, errors.Join(errs...)
+}
+
+// parseUpstream never quotes the text, which may hold a password.
+func parseUpstream(text string) (*url.URL, error) {
+	if text == "" {
+		return nil, nil
+	}
+	u, err := url.Parse(text)
+	switch {
+	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.HasPrefix(u.Path, "//"):
+		return nil, errors.New("must be an http:// or https:// URL, such as http://127.0.0.1:8000")
+	case u.User != nil:
+		return nil, errors.New("must hold no credential: put that in AUTH_UPSTREAM_AUTHORIZATION")
+	case u.RawQuery != "" || u.Fragment != "":
+		return nil, errors.New("must have no query or fragment")
+	}
+	return u, nil
+}
+
+const maxBundleSize = 16 << 20
+
+func loadRoots(path string) (*x509.CertPool, error) {
+	if path == "" {
+		return nil, nil
+	}
+	text, err := textfile.Read(path, maxBundleSize)
+	if err != nil {
+		return nil, err
+	}
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(text) {
+		return nil, errors.New("the file holds no PEM certificate")
+	}
+	return roots, nil
+}
+
+// enforcement is what route hands requests to.
+type enforcement struct {
+	core    *enforce.Enforcer
+	forward http.Handler // /api/v2/auth/forward
+	outside http.Handler // all outside /api/v2/auth/ and /auth/
+}
+
+func (s *Server) startEnforcement(context.Context) error {
+	config := s.config.Gateway
+	settings, err := config.parse()
+	if err != nil {
+		return err
+	}
+	core := &enforce.Enforcer{
+		Routes: settings.routes, Enforcing: s.config.Enforce, Challenge: config.RegistryChallenge, RemoteHosts: settings.hosts,
+		Passwords: s.resolver.LoginEnabled(),
+		Resolver:  s.resolver, Authority: s.authority, Recorder: s.recorders, Log: s.log,
+	}
+	if s.publicURL != nil {
+		core.PublicURL = strings.TrimSuffix(s.publicURL.String(), "/")
+	}
+	var upstream http.Handler
+	if settings.target != nil {
+		proxy := gateway.New(gateway.Config{
+			Upstream: settings.target, Authorization: config.UpstreamAuthorization, Roots: settings.roots,
+			Origin: s.resolver, Log: s.log,
+			Vouched: func(ctx context.Context) (string, string) { return enforce.PrincipalHeader, Principal(ctx) },
+		})
+		s.onClose(proxy.Close)
+		upstream = proxy
+	}
+	s.enforcement = enforcement{core: core, forward: core.Forward(upstream), outside: http.HandlerFunc(s.serveWithoutUpstream)}
+	if config.Upstream != "" {
+		s.enforcement.outside = core.Wrap(upstream)
+	}
+	return nil
+}
+
+// serveWithoutUpstream serves the token endpoint, to which forward-auth's challenges point.
+func (s *Server) serveWithoutUpstream(w http.ResponseWriter, r *http.Request) {
+	if r.URL.Path == enforce.TokenPath {
+		s.enforcement.core.ServeToken(w, r)
+		return
+	}
+	api.WriteProblem(w, authority.Refuse(http.StatusNotFound, client.CodeNotFound,
+		"this server has no --upstream: it serves the auth API under %s/", client.APIPath))
+}
+
+// Middleware judges each request before next sees it. Unless [Config.Enforce] is set it only records
+// the decision. next finds the caller with [Principal], and never sees the caller's token.
+//
+// Wrap a whole router, so that the path is the one the client sent. next also gets requests of the
+// middleware's own: HEAD, to tell create from write, and GET, for the lists that it filters.
+func (s *Server) Middleware(next http.Handler) http.Handler {
+	enforced := s.enforcement.core.Wrap(next)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		enforced.ServeHTTP(w, r.Clone(r.Context()))
+	})
+}
+
+// Principal names the caller of a request that has passed [Server.Middleware]: an account's name,
+// user:ID, or anonymous. It is empty for any other context.
+func Principal(ctx context.Context) string { return string(enforce.Principal(ctx)) }

@@ -1,0 +1,66 @@
+package enforce
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+var (
+	errForwardHeaders = errors.New("the proxy must send X-Forwarded-Method and X-Forwarded-Uri, once each")
+	errOverride       = errors.New("a header asks the upstream for another method")
+)
+
+// Forward answers a proxy that asks about a request which it will pass on itself. upstream answers
+// probes, and may be nil.
+func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		method, uri := only(r.Header["X-Forwarded-Method"]), only(r.Header["X-Forwarded-Uri"])
+		rawPath, rawQuery, _ := strings.Cut(uri, "?")
+		t := e.begin(e.asAsked(r, method), rawPath, rawQuery)
+		t.upstream = upstream
+		switch {
+		case uri == "" || !httpguts.ValidHeaderFieldName(method):
+			t.invalid = errForwardHeaders
+		case t.hidesMount():
+			t.invalid = errFormPost
+		case method == http.MethodPost && overridesMethod(r.Header):
+			t.invalid = errOverride
+		}
+		refused := t.judge()
+		if t.route.Mount != nil && t.invalid == nil && (refused == nil || !e.Enforcing) {
+			refused = t.judgeMount()
+		}
+		// On every answer, or a proxy might pass on the one that the client sent.
+		w.Header()[PrincipalHeader] = []string{string(t.caller.Principal)}
+		if t.takesEffect(refused) {
+			t.refuse(w, refused)
+		}
+	})
+}
+
+func only(values []string) string {
+	if len(values) != 1 {
+		return ""
+	}
+	return values[0]
+}
+
+// asAsked makes r stand for the client's request. Its method decides whether a cookie counts, and
+// the certificate of a proxy says nothing of that proxy's clients.
+func (e *Enforcer) asAsked(r *http.Request, method string) *http.Request {
+	proxyCertificate := r.TLS != nil && len(r.TLS.PeerCertificates) > 0 && e.Resolver.Trusted(r)
+	if !proxyCertificate && (method == r.Method || !httpguts.ValidHeaderFieldName(method)) {
+		return r
+	}
+	asked := *r
+	asked.Method = method
+	if proxyCertificate {
+		state := *r.TLS
+		state.PeerCertificates, state.VerifiedChains = nil, nil
+		asked.TLS = &state
+	}
+	return &asked
+}

@@ -1,0 +1,198 @@
+package enforce
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+)
+
+// trial is the judging of one request.
+type trial struct {
+	*Enforcer
+	// request has the method that is being judged, also on forward-auth.
+	request *http.Request
+	rawPath string
+	route   route.Request
+	caller  authority.Caller
+	// invalid says why the request cannot be mapped, and undecided why the caller cannot be told.
+	invalid, undecided error
+
+	// upstream answers probes; it is nil if there is no way to ask.
+	upstream http.Handler
+	// inline says that the request passes through here, so that it can be changed and waited for.
+	inline bool
+	unlock func()
+
+	// private says that more than anonymous's grants went into allowing the request.
+	private bool
+}
+
+func (e *Enforcer) begin(r *http.Request, rawPath, rawQuery string) trial {
+	t := trial{Enforcer: e, request: r, rawPath: rawPath}
+	t.route, t.invalid = e.Routes.Map(r.Method, rawPath, rawQuery)
+	t.caller, t.undecided = e.Resolver.Resolve(r)
+	return t
+}
+
+// judge returns the refusal that enforcement has for the request, or nil. While observing it goes
+// on after a refusal, so that all that the request would need is on record.
+func (t *trial) judge() *refusal {
+	switch {
+	case t.invalid != nil:
+		t.recordBare(audit.Invalid)
+		return malformed(t.invalid)
+	case t.route.Kind == route.Ping:
+		return t.judgePing()
+	case t.route.Need.Access == 0 || isPreflight(t.request):
+		return nil
+	}
+	first := t.require(&t.route.Need)
+	for i := range t.route.More {
+		if first != nil && t.Enforcing {
+			break
+		}
+		if refused := t.require(&t.route.More[i]); first == nil {
+			first = refused
+		}
+	}
+	return first
+}
+
+// isPreflight reports whether a browser is asking about CORS, which it does without credentials.
+func isPreflight(r *http.Request) bool {
+	return r.Method == http.MethodOptions && r.Header.Get("Origin") != "" && r.Header.Get("Access-Control-Request-Method") != ""
+}
+
+func (t *trial) require(n *route.Need) *refusal {
+	c, single := n.Access.Capability()
+	switch {
+	case t.undecided != nil && single:
+		t.record(n, verdict{capability: c}, audit.Undecided)
+		return errUndecided
+	case t.undecided != nil:
+		t.record(n, verdict{capability: acl.Create}, audit.Undecided)
+		t.record(n, verdict{capability: acl.Write}, audit.Undecided)
+		return errUndecided
+	case single:
+		return t.conclude(n, t.decide(n, c))
+	case n.Access == route.Either:
+		return t.requireEither(n)
+	}
+	return t.requireByExistence(n)
+}
+
+func (t *trial) requireEither(n *route.Need) *refusal {
+	v := t.decide(n, acl.Create)
+	if !v.Allowed || v.OnlyAnonymous {
+		if write := t.decide(n, acl.Write); write.Allowed && (!v.Allowed || !write.OnlyAnonymous) {
+			v = write
+		}
+	}
+	if t.conclude(n, v) != nil {
+		return t.lacks(route.Either, n, v)
+	}
+	return nil
+}
+
+// verdict is a decision about one need.
+type verdict struct {
+	acl.Decision
+	capability acl.Capability
+	// resource is the need's own, or the alias that was refused.
+	resource string
+}
+
+func (t *trial) decide(n *route.Need, c acl.Capability) verdict {
+	v := verdict{t.ask(n, n.Resource, c), c, n.Resource}
+	if !v.Allowed || len(n.Aliases) == 0 {
+		return v
+	}
+	// Whoever wrote such a character into a grant meant the name as it stands.
+	meant := strings.ContainsAny(v.Grant.Pattern.String(), route.AliasCharacters)
+	for _, alias := range n.Aliases {
+		d := t.ask(n, alias, c)
+		if !d.Allowed && (!meant || d.Grant != nil && d.Grant.Effect == acl.Except) {
+			return verdict{d, c, alias}
+		}
+	}
+	return v
+}
+
+func (t *trial) ask(n *route.Need, resource string, c acl.Capability) acl.Decision {
+	if n.Extent == route.One {
+		return t.caller.Decide(resource, c)
+	}
+	return t.caller.Covers(n.Region(resource), c)
+}
+
+// conclude records a verdict that counts.
+func (t *trial) conclude(n *route.Need, v verdict) *refusal {
+	switch {
+	case v.Allowed && v.OnlyAnonymous:
+		t.record(n, v, audit.OnlyAnonymous)
+		return nil
+	case v.Allowed:
+		t.private = true
+		t.record(n, v, audit.Allowed)
+		return nil
+	case t.Enforcing:
+		t.record(n, v, audit.Denied)
+	default:
+		t.record(n, v, audit.WouldDeny)
+	}
+	return t.lacks(route.Access(v.capability), n, v)
+}
+
+func (t *trial) record(n *route.Need, v verdict, result audit.Result) {
+	t.Recorder.Record(audit.Event{
+		Principal: t.caller.Principal, TokenID: t.caller.TokenID(), Rejected: t.caller.Rejected, Address: t.caller.Address,
+		Method: t.request.Method, Resource: n.Pattern(n.Resource), Whole: n.Extent != route.One,
+		Capability: v.capability, Grant: v.Grant, Result: result,
+	})
+}
+
+// recordBare records a request that is about no resource.
+func (t *trial) recordBare(result audit.Result) { t.record(&route.Need{}, verdict{}, result) }
+
+// judgeMount returns why the blob may not be taken from where the request says.
+func (t *trial) judgeMount() *refusal {
+	source := t.route.Mount.Source
+	if source == nil {
+		return forbidden("a mount names one digest and one repository to take it from")
+	}
+	if refused := t.require(source); refused != nil || !t.Enforcing {
+		return refused
+	}
+	// zot ignores from and takes the blob from any repository, so it has to be in the one that was
+	// judged. That only ceases to matter for a caller who may read them all.
+	if t.upstream == nil {
+		if t.caller.Covers(acl.Subtree("remote"), acl.Read).Allowed {
+			return nil
+		}
+		return forbidden("a mount needs read on all of remote/*, because the upstream cannot be asked where the blob is")
+	}
+	if found, err := t.exists(source); err != nil || !found {
+		return forbidden(source.Resource + " is not there to be mounted")
+	}
+	return nil
+}
+
+var errFormPost = errors.New("an upload cannot begin with a form, because a registry may read a mount from it")
+
+// hidesMount reports whether the body of a request may hold parameters that its query does not.
+func (t *trial) hidesMount() bool {
+	if t.route.Kind != route.Upload || t.request.Method != http.MethodPost {
+		return false
+	}
+	for _, value := range t.request.Header["Content-Type"] {
+		if value = strings.ToLower(value); strings.Contains(value, "urlencoded") || strings.Contains(value, "multipart") {
+			return true
+		}
+	}
+	return false
+}
