@@ -69,8 +69,8 @@ func (c *Client) Check(ctx context.Context, req CheckRequest) (CheckResponse, er
 	return postRepeatable[CheckResponse](ctx, c, "/check", req)
 }
 
-// WhoCan lists the principals that are allowed something: the groups and classes that hold a
-// grant for it, and the accounts and users that have it by name or through a group.
+// WhoCan lists the principals that are allowed something: accounts, users, groups and classes.
+// What comes through anonymous is listed once, under anonymous.
 func (c *Client) WhoCan(ctx context.Context, q Question) iter.Seq2[Holder, error] {
 	return list[Holder](ctx, c, "/who-can", map[string]string{"resource": q.Resource, "capability": string(q.Capability)})
 }

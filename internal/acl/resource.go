@@ -130,3 +130,21 @@ func Prefixed(prefix string) Region {
 func (p Pattern) Region() Region { return Region{shape: p.widest(), text: p.text} }
 
 func (r Region) String() string { return r.text }
+
+// Repository returns the one repository that p is about: its contents, its definition, or the
+// grants on either.
+func (p Pattern) Repository() (BindingScope, bool) {
+	text := p.text
+	for strings.HasPrefix(text, grantsPrefix) {
+		text = text[len(grantsPrefix):]
+	}
+	for _, kind := range []string{"remote", "virtual"} {
+		for _, prefix := range []string{kind + "/", adminPrefix + kind + "s/"} {
+			if rest, ok := strings.CutPrefix(text, prefix); ok {
+				name, _, _ := strings.Cut(rest, "/")
+				return BindingScope(kind + "/" + name), !strings.ContainsAny(name, "*{")
+			}
+		}
+	}
+	return "", false
+}

@@ -54,6 +54,12 @@ func (s BindingScope) Definition() (string, bool) {
 	return adminPrefix + kind + "s/" + name, s != Everywhere && !strings.Contains(name, "/")
 }
 
+// Kind is remote or virtual.
+func (s BindingScope) Kind() string {
+	kind, _, _ := strings.Cut(string(s), "/")
+	return kind
+}
+
 // Within reports whether s is outer or a namespace inside it.
 func (s BindingScope) Within(outer BindingScope) bool {
 	return s == outer || strings.HasPrefix(string(s), string(outer)+"/")

@@ -103,3 +103,27 @@ func (s *Subject) Decide(resource string, c Capability, scope Scope) Decision {
 	}
 	return refusal
 }
+
+// Alone collects the rules that one principal holds itself, without those of groups and classes.
+func (p *Policy) Alone(who Principal) *Subject {
+	if who == Anonymous {
+		return p.Subject(Identity{})
+	}
+	return &Subject{policy: p, version: p.version, principals: []Principal{who}, own: p.rules(nil, who)}
+}
+
+// Holding collects the rules of someone who has nothing but a role, bound everywhere.
+func (p *Policy) Holding(role Principal) *Subject {
+	s := p.Subject(Identity{})
+	if p.disabled[role] {
+		return s
+	}
+	for _, b := range append(p.Reach(role, false), Binding{Role: role}) {
+		set := &ruleSet{}
+		for _, g := range p.Expand(b) {
+			set.add(g)
+		}
+		s.own = append(s.own, set)
+	}
+	return s
+}

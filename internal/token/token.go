@@ -6,6 +6,8 @@ package token
 import (
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/hex"
+	"errors"
 	"math/big"
 	"regexp"
 	"strings"
@@ -23,6 +25,18 @@ const (
 
 // Hash is the SHA-256 of a secret, the only form that is stored.
 type Hash [sha256.Size]byte
+
+// MarshalText writes the hash in hexadecimal.
+func (h Hash) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, h[:]), nil }
+
+// UnmarshalText reads a hash in hexadecimal.
+func (h *Hash) UnmarshalText(text []byte) error {
+	if len(text) != hex.EncodedLen(len(h)) {
+		return errors.New("a SHA-256 is 64 hexadecimal digits")
+	}
+	_, err := hex.Decode(h[:], text)
+	return err
+}
 
 // New returns a new token.
 func New() string { return Prefix + random() }
@@ -63,7 +77,7 @@ func Sum(secret string) Hash {
 	return sha256.Sum256(append(buf[:0], secret...))
 }
 
-var secrets = regexp.MustCompile(`(` + Prefix + `|` + revokePrefix + `)[0-9A-Za-z]{20,}`)
+var secrets = regexp.MustCompile(`(` + Prefix + `|` + revokePrefix + `)[0-9A-Za-z]{32,}`)
 
 // Redact hides every token and revoke secret in text, even a truncated one.
 func Redact(text string) string {

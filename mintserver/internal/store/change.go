@@ -1,0 +1,155 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+)
+
+// Change puts one thing in place or removes it. Exactly one of the pointers is set. Its JSON is the
+// format of the feed.
+type Change struct {
+	Remove  bool         `json:"remove,omitempty"`
+	Account *Account     `json:"account,omitempty"`
+	User    *User        `json:"user,omitempty"`
+	Group   *Group       `json:"group,omitempty"`
+	Member  *Member      `json:"member,omitempty"`
+	Role    *Role        `json:"role,omitempty"`
+	Binding *acl.Binding `json:"binding,omitempty"`
+	Grant   *acl.Grant   `json:"grant,omitempty"`
+	// Repository, with a new grant, makes the grant last only as long as that repository.
+	Repository acl.BindingScope `json:"-"`
+}
+
+// Account is a service account.
+type Account struct {
+	Name acl.Principal `json:"name"`
+	// OwnerID is in the account's tokens too, so that none of them outlives it into another of its name.
+	OwnerID          string    `json:"owner_id"`
+	Description      string    `json:"description,omitempty"`
+	Disabled         bool      `json:"disabled,omitempty"`
+	CertificateNames []string  `json:"certificate_names,omitempty"`
+	CreatedAt        time.Time `json:"created_at"`
+}
+
+// Provider is a way to log in.
+type Provider string
+
+// The providers.
+const (
+	OIDC Provider = "oidc"
+	LDAP Provider = "ldap"
+)
+
+// User is a person who has logged in.
+type User struct {
+	Principal   acl.Principal `json:"principal"`
+	OwnerID     string        `json:"owner_id"`
+	Provider    Provider      `json:"provider"`
+	Subject     string        `json:"subject,omitempty"`
+	DisplayName string        `json:"display_name,omitempty"`
+	Groups      []string      `json:"groups,omitempty"` // names, as reported at the last login
+	Disabled    bool          `json:"disabled,omitempty"`
+	CreatedAt   time.Time     `json:"created_at"`
+}
+
+// Group is a group whose members are kept here.
+type Group struct {
+	Principal   acl.Principal `json:"principal"`
+	Description string        `json:"description,omitempty"`
+}
+
+// Member is an account or user in a group.
+type Member struct {
+	Group  acl.Principal `json:"group"`
+	Member acl.Principal `json:"member"`
+}
+
+// Role is a role that is not built in.
+type Role struct {
+	Principal   acl.Principal `json:"principal"`
+	Description string        `json:"description,omitempty"`
+	Disabled    bool          `json:"disabled,omitempty"`
+}
+
+const insertGrant = `INSERT INTO acl_grants (id, principal, path_pattern, capability, effect, repository)
+	VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING`
+
+// Apply stores a change and adds it to the feed. Removing an account or user removes its tokens;
+// whatever else goes with a removal is the caller's to list.
+func (tx *Tx) Apply(ctx context.Context, c Change) error {
+	tx.entry.Changes = append(tx.entry.Changes, c)
+	if c.Remove {
+		return tx.remove(ctx, c)
+	}
+	var err error
+	switch {
+	case c.Account != nil:
+		a := c.Account
+		_, err = tx.exec(ctx, `INSERT INTO service_accounts (name, owner_id, description, disabled, certificate_names, created_at)
+			VALUES ($1, $2, $3, $4, $5, $6)
+			ON CONFLICT (name) DO UPDATE SET description = $3, disabled = $4, certificate_names = $5`,
+			string(a.Name), a.OwnerID, a.Description, a.Disabled, lines(a.CertificateNames), a.CreatedAt)
+	case c.User != nil:
+		u := c.User
+		_, err = tx.exec(ctx, `INSERT INTO auth_users (id, owner_id, provider, subject, display_name, group_names, disabled, created_at)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
+			ON CONFLICT (id) DO UPDATE SET display_name = $5, group_names = $6, disabled = $7`,
+			u.Principal.Name(), u.OwnerID, string(u.Provider), u.Subject, u.DisplayName, lines(u.Groups), u.Disabled, u.CreatedAt)
+	case c.Group != nil:
+		_, err = tx.exec(ctx, `INSERT INTO acl_groups (name, description) VALUES ($1, $2)
+			ON CONFLICT (name) DO UPDATE SET description = $2`, c.Group.Principal.Name(), c.Group.Description)
+	case c.Member != nil:
+		_, err = tx.exec(ctx, `INSERT INTO acl_members (group_name, member) VALUES ($1, $2) ON CONFLICT DO NOTHING`,
+			c.Member.Group.Name(), string(c.Member.Member))
+	case c.Role != nil:
+		_, err = tx.exec(ctx, `INSERT INTO acl_roles (name, description, disabled) VALUES ($1, $2, $3)
+			ON CONFLICT (name) DO UPDATE SET description = $2, disabled = $3`, c.Role.Principal.Name(), c.Role.Description, c.Role.Disabled)
+	case c.Binding != nil:
+		b := c.Binding
+		_, err = tx.exec(ctx, `INSERT INTO acl_bindings (id, principal, role_name, scope) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
+			b.ID(), string(b.Principal), b.Role.Name(), string(b.Scope))
+	case c.Grant != nil:
+		g := c.Grant
+		_, err = tx.exec(ctx, insertGrant,
+			g.ID(), string(g.Principal), g.Pattern.String(), g.Capability.String(), string(g.Effect), nullable(string(c.Repository)))
+	default:
+		err = errEmptyChange
+	}
+	return err
+}
+
+var errEmptyChange = errors.New("a change names nothing")
+
+func (tx *Tx) remove(ctx context.Context, c Change) error {
+	var err error
+	switch {
+	case c.Account != nil:
+		err = tx.removeOwner(ctx, `DELETE FROM service_accounts WHERE name = $1`, c.Account.Name)
+	case c.User != nil:
+		err = tx.removeOwner(ctx, `DELETE FROM auth_users WHERE id = $1`, c.User.Principal)
+	case c.Group != nil:
+		_, err = tx.exec(ctx, `DELETE FROM acl_groups WHERE name = $1`, c.Group.Principal.Name())
+	case c.Member != nil:
+		_, err = tx.exec(ctx, `DELETE FROM acl_members WHERE group_name = $1 AND member = $2`, c.Member.Group.Name(), string(c.Member.Member))
+	case c.Role != nil:
+		_, err = tx.exec(ctx, `DELETE FROM acl_roles WHERE name = $1`, c.Role.Principal.Name())
+	case c.Binding != nil:
+		_, err = tx.exec(ctx, `DELETE FROM acl_bindings WHERE id = $1`, c.Binding.ID())
+	case c.Grant != nil:
+		_, err = tx.exec(ctx, `DELETE FROM acl_grants WHERE id = $1`, c.Grant.ID())
+	default:
+		err = errEmptyChange
+	}
+	return err
+}
+
+func (tx *Tx) removeOwner(ctx context.Context, query string, owner acl.Principal) error {
+	if _, err := tx.exec(ctx, query, owner.Name()); err != nil {
+		return err
+	}
+	_, err := tx.exec(ctx, `DELETE FROM auth_tokens WHERE principal = $1`, string(owner))
+	return err
+}

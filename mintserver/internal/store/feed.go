@@ -1,0 +1,87 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"strings"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+)
+
+// feedLength is how many entries are kept. A server further behind than that loads everything anew.
+const feedLength = 10000
+
+// ErrFeedBroken says that the feed does not continue from a position: it has been trimmed, the
+// database has been restored, or a newer release has written to it.
+var ErrFeedBroken = errors.New("the feed does not continue from this server's position")
+
+// Position is a place in the feed.
+type Position struct {
+	Seq   int64
+	Stamp string
+}
+
+// Entry is what one transaction did that servers must apply to their memory.
+type Entry struct {
+	Position Position     `json:"-"`
+	Changes  []Change     `json:"changes,omitempty"`
+	Forget   []token.Hash `json:"forget,omitempty"` // tokens to drop from the cache
+}
+
+const (
+	advanceHead = `UPDATE auth_head SET seq = seq + 1 RETURNING seq`
+	insertFeed  = `INSERT INTO auth_feed (seq, stamp, entry) VALUES ($1, $2, $3)`
+	selectFeed  = `SELECT seq, stamp, CASE WHEN seq = $1 THEN '{}' ELSE entry END FROM auth_feed WHERE seq >= $1 ORDER BY seq`
+)
+
+func (tx *Tx) publish(ctx context.Context) error {
+	if len(tx.entry.Changes)+len(tx.entry.Forget) == 0 {
+		return nil
+	}
+	entry, err := json.Marshal(tx.entry)
+	if err != nil {
+		return err
+	}
+	seq, err := queryOne(ctx, tx.session, scanValue[int64], advanceHead)
+	if err != nil {
+		return err
+	}
+	if _, err = tx.exec(ctx, insertFeed, seq, rand.Text(), string(entry)); err == nil && tx.store.Shared() {
+		_, err = tx.exec(ctx, "NOTIFY "+feedChannel)
+	}
+	return err
+}
+
+// Feed returns the entries after a position, in order.
+func (s *Store) Feed(ctx context.Context, after Position) ([]Entry, error) {
+	entries, err := queryAll(ctx, s.feed.session(), scanEntry, selectFeed, after.Seq)
+	if err != nil {
+		return nil, err
+	}
+	if len(entries) == 0 || entries[0].Position != after {
+		return nil, ErrFeedBroken
+	}
+	return entries[1:], nil
+}
+
+func scanEntry(rows *sql.Rows) (e Entry, err error) {
+	var text string
+	if err := rows.Scan(&e.Position.Seq, &e.Position.Stamp, &text); err != nil {
+		return e, err
+	}
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.DisallowUnknownFields()
+	if decoder.Decode(&e) != nil {
+		return e, ErrFeedBroken
+	}
+	return e, nil
+}
+
+// TrimFeed drops old entries.
+func (s *Store) TrimFeed(ctx context.Context) error {
+	_, err := s.writes.session().exec(ctx, `DELETE FROM auth_feed WHERE seq < (SELECT seq FROM auth_head) - $1`, feedLength)
+	return err
+}

@@ -1,0 +1,103 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+)
+
+// Load calls apply with every account, user, group, role, binding and grant of one moment, and
+// returns that moment's position in the feed.
+func (s *Store) Load(ctx context.Context, apply func(Change)) (Position, error) {
+	options := &sql.TxOptions{ReadOnly: true}
+	if s.Shared() {
+		options.Isolation = sql.LevelRepeatableRead
+	}
+	tx, err := s.feed.db.BeginTx(ctx, options)
+	if err != nil {
+		return Position{}, err
+	}
+	defer tx.Rollback() //nolint:errcheck // it has only read
+	snapshot := session{s.feed, tx}
+	for _, table := range []struct {
+		query string
+		scan  func(*sql.Rows) (Change, error)
+	}{
+		{`SELECT name, owner_id, description, disabled, certificate_names, created_at FROM service_accounts`, scanAccount},
+		{`SELECT 'user:' || id, owner_id, provider, subject, display_name, group_names, disabled, created_at FROM auth_users`, scanUser},
+		{`SELECT 'group:' || name, description FROM acl_groups`, scanGroup},
+		{`SELECT 'group:' || group_name, member FROM acl_members`, scanMember},
+		{`SELECT 'role:' || name, description, disabled FROM acl_roles`, scanRole},
+		{selectBindings, func(rows *sql.Rows) (Change, error) {
+			b, err := scanBinding(rows)
+			return Change{Binding: &b}, err
+		}},
+		{selectGrants, func(rows *sql.Rows) (Change, error) {
+			g, err := scanGrant(rows)
+			return Change{Grant: &g}, err
+		}},
+	} {
+		if err := snapshot.each(ctx, table.query, nil, func(rows *sql.Rows) error {
+			change, err := table.scan(rows)
+			if err == nil {
+				apply(change)
+			}
+			return err
+		}); err != nil {
+			return Position{}, fmt.Errorf("loading the policy: %w", err)
+		}
+	}
+	return queryOne(ctx, snapshot, func(rows *sql.Rows) (p Position, err error) {
+		err = rows.Scan(&p.Seq, &p.Stamp)
+		return p, err
+	}, `SELECT seq, stamp FROM auth_feed ORDER BY seq DESC LIMIT 1`)
+}
+
+func scanAccount(rows *sql.Rows) (Change, error) {
+	a := &Account{}
+	return Change{Account: a}, rows.Scan(&a.Name, &a.OwnerID, &a.Description, &a.Disabled,
+		linesColumn{&a.CertificateNames}, timeColumn{&a.CreatedAt})
+}
+
+func scanUser(rows *sql.Rows) (Change, error) {
+	u := &User{}
+	return Change{User: u}, rows.Scan(&u.Principal, &u.OwnerID, &u.Provider, &u.Subject, &u.DisplayName,
+		linesColumn{&u.Groups}, &u.Disabled, timeColumn{&u.CreatedAt})
+}
+
+func scanGroup(rows *sql.Rows) (Change, error) {
+	g := &Group{}
+	return Change{Group: g}, rows.Scan(&g.Principal, &g.Description)
+}
+
+func scanMember(rows *sql.Rows) (Change, error) {
+	m := &Member{}
+	return Change{Member: m}, rows.Scan(&m.Group, &m.Member)
+}
+
+func scanRole(rows *sql.Rows) (Change, error) {
+	r := &Role{}
+	return Change{Role: r}, rows.Scan(&r.Principal, &r.Description, &r.Disabled)
+}
+
+func scanBinding(rows *sql.Rows) (b acl.Binding, err error) {
+	err = rows.Scan(&b.Principal, &b.Role, &b.Scope)
+	return b, err
+}
+
+func scanGrant(rows *sql.Rows) (g acl.Grant, err error) {
+	var pattern, capability, effect string
+	if err := rows.Scan(&g.Principal, &pattern, &capability, &effect); err != nil {
+		return g, err
+	}
+	if g.Pattern, err = acl.ParsePatternFor(g.Principal, pattern); err != nil {
+		return g, fmt.Errorf("a grant of %s: %w", g.Principal, err)
+	}
+	if g.Capability, err = acl.ParseCapability(capability); err != nil {
+		return g, err
+	}
+	g.Effect, err = acl.ParseEffect(effect)
+	return g, err
+}

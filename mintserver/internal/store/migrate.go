@@ -1,0 +1,65 @@
+package store
+
+import (
+	"context"
+	"embed"
+	"fmt"
+	"io/fs"
+
+	"github.com/pressly/goose/v3"
+)
+
+//go:embed migrations
+var migrations embed.FS
+
+// versionTable is not schema_migrations, which belongs to ArtifactAPI in a shared database.
+const versionTable = "auth_schema_versions"
+
+// migrationLock is an arbitrary number that names our advisory lock.
+const migrationLock = 0x616170696d696772
+
+func (s *Store) migrate(ctx context.Context) error {
+	dialect, folder := goose.DialectSQLite3, "migrations/sqlite"
+	if s.Shared() {
+		dialect, folder = goose.DialectPostgres, "migrations/postgres"
+		// The lock is a transaction's, since a session's would be lost behind a pooler.
+		tx, err := s.reads.db.BeginTx(ctx, nil)
+		if err != nil {
+			return fmt.Errorf("connecting to the database: %w", err)
+		}
+		defer tx.Rollback() //nolint:errcheck // it only releases the lock
+		if _, err := tx.ExecContext(ctx, `SELECT pg_advisory_xact_lock($1)`, int64(migrationLock)); err != nil {
+			return fmt.Errorf("waiting for another server's migration: %w", err)
+		}
+	}
+	files, err := fs.Sub(migrations, folder)
+	if err != nil {
+		return err
+	}
+	provider, err := goose.NewProvider(dialect, s.writes.db, files,
+		goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true))
+	if err != nil {
+		return err
+	}
+	stored, known, err := provider.GetVersions(ctx)
+	if err != nil {
+		return fmt.Errorf("reading the database's version: %w", err)
+	}
+	if stored > known {
+		return fmt.Errorf("the database was written by a newer release (its format is %d, this one knows up to %d): "+
+			"upgrade aapi, or restore a backup from before the upgrade", stored, known)
+	}
+	if _, err := provider.Up(ctx); err != nil {
+		return fmt.Errorf("migrating the database: %w", err)
+	}
+	if s.Shared() {
+		return nil
+	}
+	if err := s.writes.prepare(ctx, insertToken, deleteToken, insertAudit, insertGrant, advanceHead, insertFeed); err != nil {
+		return err
+	}
+	if err := s.feed.prepare(ctx, selectFeed); err != nil {
+		return err
+	}
+	return s.lookups.prepare(ctx, selectTokenByHash)
+}

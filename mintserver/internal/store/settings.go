@@ -1,0 +1,22 @@
+package store
+
+import "context"
+
+const (
+	insertSetting = `INSERT INTO auth_settings (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING`
+	bootstrapped  = "bootstrapped"
+)
+
+// ClaimBootstrap is true for the one transaction in a database's life that is to set it up.
+func (tx *Tx) ClaimBootstrap(ctx context.Context) (bool, error) {
+	inserted, err := tx.exec(ctx, insertSetting, bootstrapped, "true")
+	return inserted == 1, err
+}
+
+// Setting returns a value that all replicas share. The first to ask decides it, as initial.
+func (s *Store) Setting(ctx context.Context, name, initial string) (string, error) {
+	if _, err := s.writes.session().exec(ctx, insertSetting, name, initial); err != nil {
+		return "", err
+	}
+	return queryOne(ctx, s.reads.session(), scanValue[string], `SELECT value FROM auth_settings WHERE name = $1`, name)
+}

@@ -1,0 +1,86 @@
+// Package store keeps the server's state in SQLite or PostgreSQL, with one set of queries for both.
+//
+// It knows no rules. What it does guarantee is that a change, its audit records and its entry in the
+// feed commit together and durably, and that the feed's order is the order of commits.
+package store
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// ErrNotFound says that a row does not exist.
+var ErrNotFound = errors.New("not found")
+
+// Store is an open database.
+type Store struct {
+	// Each kind of work has connections of its own, so that a flood of one cannot starve another.
+	writes  *pool
+	reads   *pool
+	lookups *pool // of tokens that are not in memory
+	feed    *pool
+
+	postgres *pgx.ConnConfig // nil for SQLite
+	release  func() error    // of the SQLite file's lock
+	batches  batcher
+}
+
+// Mode says why a database is opened.
+type Mode int
+
+// The modes.
+const (
+	// Serve creates the database if need be. Only one server at a time can have a SQLite file.
+	Serve Mode = iota
+	// Maintain opens a SQLite file that exists, whether or not a server has it.
+	Maintain
+	// Exclusive opens a SQLite file that exists and that no server has.
+	Exclusive
+)
+
+// IsPostgres reports whether location names a PostgreSQL database rather than a SQLite file.
+func IsPostgres(location string) bool {
+	lower := strings.ToLower(location)
+	return strings.HasPrefix(lower, "postgres://") || strings.HasPrefix(lower, "postgresql://")
+}
+
+// Open connects to a postgres:// URL or a SQLite file and brings its schema up to date.
+func Open(ctx context.Context, location string, mode Mode) (*Store, error) {
+	s := &Store{}
+	var err error
+	switch {
+	case IsPostgres(location):
+		err = s.openPostgres(location)
+	case strings.Contains(location, "://") || strings.Contains(location, "password="):
+		err = errors.New("the database must be the path of a SQLite file or a postgres:// URL")
+	default:
+		err = s.openSQLite(location, mode)
+	}
+	if err == nil {
+		err = s.migrate(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// Shared reports whether other servers may be using the database too.
+func (s *Store) Shared() bool { return s.postgres != nil }
+
+// Close closes the database.
+func (s *Store) Close() error {
+	var errs []error
+	for _, p := range []*pool{s.reads, s.lookups, s.feed, s.writes} {
+		if p != nil {
+			errs = append(errs, p.db.Close())
+		}
+	}
+	if s.release != nil {
+		errs = append(errs, s.release())
+	}
+	return errors.Join(errs...)
+}

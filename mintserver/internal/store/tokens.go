@@ -1,0 +1,189 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+)
+
+// ErrExists says that a token's id is taken.
+var ErrExists = errors.New("exists")
+
+// Token is a token's row. Zero times stand for none.
+type Token struct {
+	ID           string
+	Principal    acl.Principal
+	OwnerID      string
+	Kind         client.TokenKind
+	Hash         token.Hash
+	RevokeHash   token.Hash
+	Label        string
+	Scope        []string
+	ParentID     string // the token this one is to succeed, until its first use
+	Revoking     bool   // a revoke has begun, so the token must not be cached
+	ExpiresAt    time.Time
+	MaxExpiresAt time.Time
+	CreatedAt    time.Time
+	LastUsedAt   time.Time
+}
+
+const (
+	selectTokens = `SELECT id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, COALESCE(parent_id, ''),
+		revoking, expires_at, max_expires_at, created_at, last_used_at FROM auth_tokens`
+	selectTokenByHash = selectTokens + ` WHERE token_sha256 = $1`
+	listTokens        = selectTokens + ` WHERE (principal, id) > ($1, $2) AND principal <= $3 ORDER BY principal, id LIMIT $4`
+	insertToken       = `INSERT INTO auth_tokens (id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, parent_id,
+		expires_at, max_expires_at, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) ON CONFLICT DO NOTHING`
+	deleteToken   = `DELETE FROM auth_tokens WHERE id = $1` //nolint:gosec // a query, not a credential
+	selectExpired = `SELECT id FROM auth_tokens WHERE expires_at < $1 ORDER BY expires_at LIMIT $2`
+
+	sweepChunk = 1000
+)
+
+func scanToken(rows *sql.Rows) (t Token, err error) {
+	err = rows.Scan(&t.ID, &t.Principal, &t.OwnerID, &t.Kind, hashColumn{&t.Hash}, hashColumn{&t.RevokeHash}, &t.Label,
+		linesColumn{&t.Scope}, &t.ParentID, &t.Revoking,
+		timeColumn{&t.ExpiresAt}, timeColumn{&t.MaxExpiresAt}, timeColumn{&t.CreatedAt}, timeColumn{&t.LastUsedAt})
+	return t, err
+}
+
+// TokenByHash finds a token, expired or not.
+func (s *Store) TokenByHash(ctx context.Context, hash token.Hash) (Token, error) {
+	return queryOne(ctx, s.lookups.session(), scanToken, selectTokenByHash, hashText(hash))
+}
+
+// Token finds a token by its id, expired or not.
+func (s *Store) Token(ctx context.Context, id string) (Token, error) {
+	return queryOne(ctx, s.reads.session(), scanToken, selectTokens+` WHERE id = $1`, id)
+}
+
+// TokenKey is a token's place in [Store.Tokens].
+func TokenKey(t Token) Key { return Key{string(t.Principal), t.ID} }
+
+// PastTokensOf is the key that follows all of a principal's tokens.
+func PastTokensOf(p acl.Principal) Key { return Key{string(p), lastText} }
+
+// Tokens returns up to limit tokens that follow a key, of one principal or of all, expired or not.
+func (s *Store) Tokens(ctx context.Context, only acl.Principal, after Key, limit int) ([]Token, error) {
+	from, last := span(only, after)
+	return queryAll(ctx, s.reads.session(), scanToken, listTokens, from[0], from[1], last, limit)
+}
+
+// InsertToken stores a token. It returns [ErrExists] if the id or the hash is taken.
+func (tx *Tx) InsertToken(ctx context.Context, t Token, record Audit) error {
+	inserted, err := tx.exec(ctx, insertToken, t.ID, string(t.Principal), t.OwnerID, string(t.Kind), hashText(t.Hash),
+		hashText(t.RevokeHash), t.Label, lines(t.Scope), nullable(t.ParentID), t.ExpiresAt, t.MaxExpiresAt, t.CreatedAt)
+	if err != nil {
+		return err
+	}
+	if inserted == 0 {
+		return ErrExists
+	}
+	return tx.Audit(ctx, record)
+}
+
+// AddToken is [Tx.InsertToken] in a transaction shared with other token writes.
+func (s *Store) AddToken(ctx context.Context, t Token, record Audit) error {
+	var refusal error
+	err := s.batch(ctx, false, func(ctx context.Context, tx *Tx) error {
+		if refusal = tx.InsertToken(ctx, t, record); errors.Is(refusal, ErrExists) {
+			return nil
+		}
+		return refusal
+	})
+	if err != nil {
+		return err
+	}
+	return refusal
+}
+
+// DropSuccessors deletes the successors of a token that have never been used, which no server has
+// cached. It returns the token and their ids, or [ErrNotFound] if the token itself is gone.
+func (tx *Tx) DropSuccessors(ctx context.Context, parentID string) (parent Token, dropped []string, err error) {
+	if parent, err = queryOne(ctx, tx.session, scanToken, selectTokens+` WHERE id = $1`, parentID); err != nil {
+		return parent, nil, err
+	}
+	dropped, err = queryAll(ctx, tx.session, scanValue[string], `DELETE FROM auth_tokens WHERE parent_id = $1 RETURNING id`, parentID)
+	return parent, dropped, err
+}
+
+// Adopt records a successor's first use, after which another rotation leaves it alone.
+func (s *Store) Adopt(ctx context.Context, t Token) error {
+	return s.changeToken(ctx, t, false, nil, `UPDATE auth_tokens SET parent_id = NULL WHERE id = $1`, t.ID)
+}
+
+// SetExpiry moves the expiry of a token that is still alive at the time of record.
+func (s *Store) SetExpiry(ctx context.Context, t Token, expiry time.Time, record Audit) error {
+	return s.changeToken(ctx, t, true, &record, `UPDATE auth_tokens SET expires_at = $2 WHERE id = $1 AND expires_at > $3`, t.ID, expiry, record.At)
+}
+
+// BeginRevoke tells all servers to drop a token from their caches and keep it out.
+func (s *Store) BeginRevoke(ctx context.Context, t Token) error {
+	return s.changeToken(ctx, t, true, nil, `UPDATE auth_tokens SET revoking = TRUE WHERE id = $1`, t.ID)
+}
+
+// DeleteToken deletes a token. On a shared database [Store.BeginRevoke] must have come first.
+func (s *Store) DeleteToken(ctx context.Context, t Token, record Audit) error {
+	return s.changeToken(ctx, t, !s.Shared(), &record, deleteToken, t.ID)
+}
+
+// changeToken runs a statement on one token, and returns [ErrNotFound] if it changed nothing.
+func (s *Store) changeToken(ctx context.Context, t Token, forget bool, record *Audit, query string, args ...any) error {
+	var changed int64
+	err := s.batch(ctx, forget, func(ctx context.Context, tx *Tx) (err error) {
+		if changed, err = tx.exec(ctx, query, args...); err != nil || changed == 0 {
+			return err
+		}
+		if forget {
+			tx.entry.Forget = append(tx.entry.Forget, t.Hash)
+		}
+		if record == nil {
+			return nil
+		}
+		return tx.Audit(ctx, *record)
+	})
+	if err == nil && changed == 0 {
+		err = ErrNotFound
+	}
+	return err
+}
+
+// TouchTokens records that tokens were used at a time.
+func (s *Store) TouchTokens(ctx context.Context, ids []string, at time.Time) error {
+	const chunk = 200
+	for len(ids) > 0 {
+		args, places := []any{at}, []string(nil)
+		for _, id := range ids[:min(chunk, len(ids))] {
+			args = append(args, id)
+			places = append(places, fmt.Sprintf("$%d", len(args)))
+		}
+		ids = ids[len(places):]
+		if _, err := s.writes.session().exec(ctx, `UPDATE auth_tokens SET last_used_at = $1 WHERE id IN (SELECT id FROM auth_tokens
+			WHERE id IN (`+strings.Join(places, ", ")+`) AND (last_used_at IS NULL OR last_used_at < $1)`+s.skipLocked()+`)`, args...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// SweepTokens deletes the tokens that expired before a time, and returns how many.
+func (s *Store) SweepTokens(ctx context.Context, before time.Time) (int64, error) {
+	return s.deleteInChunks(ctx, `DELETE FROM auth_tokens WHERE id IN (`+selectExpired+s.skipLocked()+`)`, before)
+}
+
+// deleteInChunks keeps each transaction short, so that requests get their turn in between.
+func (s *Store) deleteInChunks(ctx context.Context, query string, before time.Time) (total int64, err error) {
+	for {
+		deleted, err := s.writes.session().exec(ctx, query, before, sweepChunk)
+		if total += deleted; err != nil || deleted < sweepChunk {
+			return total, err
+		}
+	}
+}
