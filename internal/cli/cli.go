@@ -1,0 +1,105 @@
+// Package cli is the aapi command. All but serve, recover, db and the offline commands are thin
+// calls through the client, so they can do nothing that the API does not allow.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/version"
+)
+
+// Process is the world that a command runs in.
+type Process struct {
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+	Getenv         func(string) string
+}
+
+// app is what the commands share.
+type app struct {
+	Process
+	json bool
+}
+
+// exitCode ends the process with a code and no message, for an outcome that has been printed already.
+type exitCode int
+
+func (e exitCode) Error() string { return fmt.Sprintf("exit code %d", int(e)) }
+
+// failureCode is the annotation of a command whose errors exit with 2, because 1 is an answer.
+const failureCode = "errors-exit-2"
+
+// Main runs a command line and returns the exit code.
+func Main(ctx context.Context, args []string, process Process) int {
+	a := &app{Process: process}
+	root := a.rootCommand()
+	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
+	root.SetIn(a.Stdin)
+	root.SetOut(a.Stdout)
+	root.SetErr(a.Stderr)
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	if code, ok := errors.AsType[exitCode](err); ok {
+		return int(code)
+	}
+	for line := range strings.Lines(strings.TrimSpace(explain(err))) {
+		fmt.Fprintln(a.Stderr, "aapi:", printable(token.Redact(strings.TrimSuffix(line, "\n"))))
+	}
+	if cmd.Annotations[failureCode] != "" {
+		return 2
+	}
+	return 1
+}
+
+// explain adds what to do about the errors that any command may meet.
+func explain(err error) string {
+	if failed, ok := errors.AsType[*url.Error](err); ok {
+		return fmt.Sprintf("cannot reach the server (%v): check ARTIFACTAPI_URL, and that aapi serve is running", failed.Err)
+	}
+	if client.HasCode(err, client.CodeUnauthenticated) {
+		return err.Error() + " (set ARTIFACTAPI_TOKEN to a valid one)"
+	}
+	return err.Error()
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := group("aapi", "Short-lived credentials and access control for artifact servers")
+	root.Long = root.Short + ".\n\nCommands that talk to a server read ARTIFACTAPI_URL and ARTIFACTAPI_TOKEN."
+	root.Version, root.SilenceErrors, root.SilenceUsage = version.String(), true, true
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON in place of a table")
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w: see %s --help", err, cmd.CommandPath())
+	})
+	for _, section := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Run a server:", []*cobra.Command{a.serveCommand(), a.healthcheckCommand(), a.recoverCommand(), a.dbCommand()}},
+		{"Manage identities:", []*cobra.Command{a.loginCommand(), a.accountCommand(), a.tokenCommand(), a.userCommand(), a.groupCommand()}},
+		{"Manage access:", []*cobra.Command{a.grantCommand(), a.roleCommand(), a.policyCommand()}},
+		{"Ask:", []*cobra.Command{a.whoamiCommand(), a.canCommand(), a.whoCanCommand(), a.needsCommand(), a.auditCommand()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title})
+		for _, cmd := range section.commands {
+			cmd.GroupID = section.title
+			root.AddCommand(cmd)
+		}
+	}
+	root.AddCommand(offline("version", "Print the version", func(context.Context, []string) error {
+		return a.say(struct {
+			Version string `json:"version"`
+		}{version.String()}, "aapi %s", version.String())
+	}))
+	return root
+}

@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
+)
+
+const (
+	defaultURL = "http://127.0.0.1:8080"
+	// callTimeout leaves room for applying a large policy.
+	callTimeout = 3 * time.Minute
+	maxPEMSize  = 4 << 20
+)
+
+// clientConfig reads how to reach the server, without a token.
+func (a *app) clientConfig() (cfg client.Config, err error) {
+	cfg.Timeout = callTimeout
+	if cfg.BaseURL, err = client.NormalizeURL(cmp.Or(a.Getenv("ARTIFACTAPI_URL"), defaultURL)); err != nil {
+		return cfg, fmt.Errorf("ARTIFACTAPI_URL: %w", err)
+	}
+	cfg.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
+	var pems [3][]byte
+	for i, name := range []string{"ARTIFACTAPI_CA_CERT", "ARTIFACTAPI_CLIENT_CERT", "ARTIFACTAPI_CLIENT_KEY"} {
+		if path := a.Getenv(name); path != "" {
+			if pems[i], err = textfile.Read(path, maxPEMSize); err != nil {
+				return cfg, fmt.Errorf("%s: %w", name, err)
+			}
+		}
+	}
+	if pems[0] != nil {
+		if cfg.TLS.RootCAs = x509.NewCertPool(); !cfg.TLS.RootCAs.AppendCertsFromPEM(pems[0]) {
+			return cfg, errors.New("ARTIFACTAPI_CA_CERT: the file holds no certificate in PEM")
+		}
+	}
+	if pems[1] != nil || pems[2] != nil {
+		pair, err := tls.X509KeyPair(pems[1], pems[2])
+		if err != nil {
+			return cfg, fmt.Errorf("ARTIFACTAPI_CLIENT_CERT and ARTIFACTAPI_CLIENT_KEY: %w", err)
+		}
+		cfg.TLS.Certificates = []tls.Certificate{pair}
+	}
+	return cfg, nil
+}
+
+func (a *app) client() (*client.Client, error) {
+	cfg, err := a.clientConfig()
+	if err != nil {
+		return nil, err
+	}
+	if cfg.Token, err = a.secret("ARTIFACTAPI_TOKEN"); err != nil {
+		return nil, err
+	}
+	if cfg.Token == "" && len(cfg.TLS.Certificates) == 0 {
+		return nil, errors.New("set ARTIFACTAPI_TOKEN: a new server logs where it wrote the first one, and aapi login gets a personal one")
+	}
+	c, err := client.New(cfg)
+	if err != nil {
+		return nil, fmt.Errorf("ARTIFACTAPI_TOKEN: %w", err)
+	}
+	return c, nil
+}
+
+// secret reads a variable, or the file that its _FILE form names.
+func (a *app) secret(name string) (string, error) {
+	value, path := textfile.Trim(a.Getenv(name)), a.Getenv(name+"_FILE")
+	if path == "" {
+		return value, nil
+	}
+	if value != "" {
+		return "", fmt.Errorf("%s and %s_FILE are both set: keep one", name, name)
+	}
+	value, err := textfile.ReadSecret(path)
+	if err == nil && value == "" {
+		err = fmt.Errorf("%s is empty", path)
+	}
+	if err != nil {
+		return "", fmt.Errorf("%s_FILE: %w", name, err)
+	}
+	return value, nil
+}

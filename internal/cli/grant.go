@@ -1,0 +1,119 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+)
+
+// printGrants puts the capabilities of one principal, pattern and effect on one line.
+func (a *app) printGrants(grants []client.Grant) error {
+	if a.json {
+		return a.printJSON(grants)
+	}
+	type rule struct{ principal, pattern, effect string }
+	var order []rule
+	capabilities := map[rule]acl.Capabilities{}
+	for _, g := range grants {
+		r := rule{g.Principal, g.PathPattern, string(g.Effect)}
+		c, err := acl.ParseCapabilities(string(g.Capability))
+		if err != nil {
+			return err
+		}
+		if capabilities[r] == 0 {
+			order = append(order, r)
+		}
+		capabilities[r] |= c
+	}
+	rows := [][]string{{"PRINCIPAL", "PATTERN", "CAPABILITIES", "EFFECT"}}
+	for _, r := range order {
+		rows = append(rows, []string{r.principal, r.pattern, capabilities[r].String(), r.effect})
+	}
+	return a.printRows(rows)
+}
+
+func grantSpecs(args []string, except bool) ([]client.GrantSpec, error) {
+	capabilities, err := acl.ParseCapabilities(args[2])
+	if err != nil {
+		return nil, fmt.Errorf("CAPABILITIES: %w", err)
+	}
+	principal, err := acl.ParsePrincipal(args[0])
+	if err != nil {
+		return nil, fmt.Errorf("PRINCIPAL: %w", err)
+	}
+	if _, err := acl.ParsePatternFor(principal, args[1]); err != nil {
+		return nil, fmt.Errorf("PATTERN: %w", err)
+	}
+	var specs []client.GrantSpec
+	for _, name := range capabilities.Names() {
+		spec := client.GrantSpec{Principal: args[0], PathPattern: args[1], Capability: client.Capability(name), Effect: client.Allow}
+		if except {
+			spec.Effect = client.Except
+		}
+		specs = append(specs, spec)
+	}
+	return specs, nil
+}
+
+func (a *app) grantCommand() *cobra.Command {
+	var except bool
+	add := a.online("add PRINCIPAL PATTERN CAPABILITIES", "Add grants, as in: add ci 'remote/builds/*' read,create", func(ctx context.Context, c *client.Client, args []string) error {
+		specs, err := grantSpecs(args, except)
+		if err != nil {
+			return err
+		}
+		changed, err := c.ChangeGrants(ctx, client.GrantChanges{Add: specs})
+		if err != nil {
+			return err
+		}
+		if first, _, _ := strings.Cut(args[1], "/"); !slices.Contains([]string{"remote", "virtual", "admin", "other"}, first) && !strings.ContainsAny(first, "*{") {
+			fmt.Fprintln(a.Stderr, "aapi: warning: no request matches this pattern, since resources begin remote/, virtual/, admin/ or other/: see aapi needs")
+		}
+		if len(changed.Added) == 0 {
+			return a.say(changed, "nothing to add: %s has that already", args[0])
+		}
+		return a.say(changed, "added %s", describeGrants(changed.Added))
+	})
+	remove := a.online("remove PRINCIPAL PATTERN CAPABILITIES", "Remove grants", func(ctx context.Context, c *client.Client, args []string) error {
+		specs, err := grantSpecs(args, except)
+		if err != nil {
+			return err
+		}
+		changed, err := c.ChangeGrants(ctx, client.GrantChanges{Remove: specs})
+		if err != nil {
+			return err
+		}
+		if len(changed.Removed) == 0 {
+			// A mistyped pattern must not look like access taken away.
+			return fmt.Errorf("%s has no such grant: see aapi grant list %[1]s", args[0])
+		}
+		return a.say(changed, "removed %s", describeGrants(changed.Removed))
+	})
+	for _, cmd := range []*cobra.Command{add, remove} {
+		cmd.Flags().BoolVar(&except, "except", false, "an exception to the principal's wider grants")
+		a.complete(cmd, principalNames, nil, capabilityNames)
+	}
+	return group("grant", "Manage grants", add, remove,
+		a.complete(a.online("list [PRINCIPAL]", "List grants", func(ctx context.Context, c *client.Client, args []string) error {
+			grants, err := client.Collect(c.Grants(ctx, client.GrantFilter{Principal: strings.Join(args, "")}))
+			if err != nil {
+				return err
+			}
+			return a.printGrants(grants)
+		}), principalNames))
+}
+
+// describeGrants words grants that differ only in their capability.
+func describeGrants(grants []client.Grant) string {
+	var capabilities []client.Capability
+	for _, g := range grants {
+		capabilities = append(capabilities, g.Capability)
+	}
+	return fmt.Sprintf("%s: %s %s %s", grants[0].Principal, grants[0].Effect, formatList(capabilities), grants[0].PathPattern)
+}

@@ -1,0 +1,39 @@
+package cli
+
+import (
+	"context"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+)
+
+var userTable = table[client.User]{
+	[]string{"ID", "NAME", "PROVIDER", "STATE", "FIRST LOGIN", "GROUPS"},
+	func(u client.User) []string {
+		return []string{u.ID, u.DisplayName, u.Provider, formatState(u.Disabled), formatTime(u.CreatedAt), formatList(u.Groups)}
+	},
+}
+
+func (a *app) userCommand() *cobra.Command {
+	show := userTable.printOne(a)
+	id := func(text string) string { return strings.TrimPrefix(text, "user:") }
+	setDisabled := func(disabled bool) func(context.Context, *client.Client, []string) error {
+		return func(ctx context.Context, c *client.Client, args []string) error {
+			return show(c.UpdateUser(ctx, id(args[0]), client.UserUpdate{Disabled: &disabled}))
+		}
+	}
+	return group("user", "Manage the people who have logged in",
+		a.online("list", "List users", func(ctx context.Context, c *client.Client, _ []string) error {
+			return userTable.printAll(a, c.Users(ctx))
+		}),
+		a.complete(a.online("show ID", "Show a user", func(ctx context.Context, c *client.Client, args []string) error {
+			return show(c.User(ctx, id(args[0])))
+		}), userIDs),
+		a.complete(a.online("disable ID", "Stop a user's sessions, tokens and logins", setDisabled(true)), userIDs),
+		a.complete(a.online("enable ID", "Let a disabled user in again", setDisabled(false)), userIDs),
+		a.deleteCommand("delete ID", "Delete a user with their tokens and grants; they can log in anew", "user",
+			func(c *client.Client, ctx context.Context, text string) error { return c.DeleteUser(ctx, id(text)) }, userIDs),
+	)
+}

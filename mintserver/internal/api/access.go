@@ -1,0 +1,47 @@
+package api
+
+import (
+	"context"
+	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+)
+
+type whoCanQuery struct {
+	Paging
+	Resource   string            `query:"resource" required:"true"`
+	Capability client.Capability `query:"capability" required:"true" enum:"read,create,write,delete"`
+}
+
+type auditQuery struct {
+	Paging
+	Actor     string    `query:"actor"`
+	Principal string    `query:"principal"`
+	Action    string    `query:"action" doc:"A whole action, or its first part such as token"`
+	Text      string    `query:"text" doc:"Part of the detail"`
+	Since     time.Time `query:"since"`
+	Until     time.Time `query:"until"`
+}
+
+func (s *api) accessRoutes() {
+	a := s.Authority
+	answer(s, operation{id: "whoami", route: "GET /whoami", summary: "Describe the caller"},
+		func(ctx context.Context, c authority.Caller, _ *nothing) (client.Identity, error) {
+			return a.Whoami(ctx, c)
+		})
+	answer(s, operation{id: "check", route: "POST /check", summary: "Judge requests without making them"},
+		func(ctx context.Context, c authority.Caller, in *withBody[client.CheckRequest]) (client.CheckResponse, error) {
+			return a.Check(ctx, c, in.Body)
+		})
+	answer(s, operation{id: "who-can", route: "GET /who-can", summary: "List who is allowed something"},
+		func(ctx context.Context, c authority.Caller, in *whoCanQuery) (client.Page[client.Holder], error) {
+			return a.WhoCan(ctx, c, client.Question{Resource: in.Resource, Capability: in.Capability}, in.window())
+		})
+	answer(s, operation{id: "search-audit", route: "GET /audit", summary: "Search the changes, newest first"},
+		func(ctx context.Context, c authority.Caller, in *auditQuery) (client.Page[client.AuditRecord], error) {
+			return a.Audit(ctx, c, client.AuditFilter{
+				Actor: in.Actor, Principal: in.Principal, Action: in.Action, Text: in.Text, Since: in.Since, Until: in.Until,
+			}, in.window())
+		})
+}

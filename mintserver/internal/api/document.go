@@ -1,0 +1,46 @@
+package api
+
+import (
+	"net/http"
+	"sync"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+)
+
+// documentRoute serves the OpenAPI document, with the routes that are not JSON operations added.
+func (s *api) documentRoute(mux *http.ServeMux) {
+	document := s.huma.OpenAPI()
+	header := func(name string) *huma.Param {
+		return &huma.Param{Name: name, In: "header", Required: true, Schema: &huma.Schema{Type: huma.TypeString}}
+	}
+	for _, other := range []struct {
+		operation
+		status, success string
+		parameters      []*huma.Param
+	}{
+		{
+			operation{id: "forward", route: "GET /forward", summary: "Judge a request for a reverse proxy", open: true},
+			"200", "Allowed; X-Auth-Principal names the caller", []*huma.Param{header("X-Forwarded-Method"), header("X-Forwarded-Uri")},
+		},
+		{operation{id: "login", route: "GET /login", summary: "Begin a login in a browser", open: true}, "3XX", "On to the provider or the form", nil},
+		{operation{id: "callback", route: "GET /callback", summary: "Finish an OIDC login", open: true}, "3XX", "Logged in", nil},
+		{operation{id: "logout", route: "POST /logout", summary: "End the login session", open: true}, "default", "Logged out", nil},
+		{operation{id: "openapi", route: "GET /openapi.json", summary: "This document", open: true}, "200", "OK", nil},
+	} {
+		described := s.describe(other.operation)
+		described.Parameters, described.Responses[other.status] = other.parameters, &huma.Response{Description: other.success}
+		document.AddOperation(&described)
+	}
+	marshal := sync.OnceValues(document.MarshalJSON)
+	mux.HandleFunc("GET "+client.APIPath+"/openapi.json", func(w http.ResponseWriter, _ *http.Request) {
+		text, err := marshal()
+		if err != nil {
+			WriteProblem(w, s.Authority.Refusal(err))
+			return
+		}
+		w.Header().Set("Content-Type", "application/json")
+		_, _ = w.Write(text) // the client has gone
+	})
+}

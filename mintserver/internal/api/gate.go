@@ -1,0 +1,58 @@
+package api
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humago"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+)
+
+type callerKey struct{}
+
+// gate runs before an operation's input is read, so that a stranger cannot make the server parse anything.
+func (s *api) gate(op operation) func(huma.Context, func(huma.Context)) {
+	return func(ctx huma.Context, next func(huma.Context)) {
+		began := time.Now()
+		r, w := humago.Unwrap(ctx)
+		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		caller, refusal := s.admit(op, r)
+		if refusal != nil {
+			WriteProblem(w, refusal)
+			s.Observe(op.id, refusal.Status, time.Since(began))
+			return
+		}
+		// Bodies are JSON whatever they are called; curl -d calls them a form.
+		r.Header.Set("Content-Type", "application/json")
+		ctx = huma.WithValue(ctx, callerKey{}, caller)
+		next(ctx)
+		s.Observe(op.id, ctx.Status(), time.Since(began))
+	}
+}
+
+func (s *api) admit(op operation, r *http.Request) (authority.Caller, *client.Error) {
+	caller := authority.Caller{Address: s.Resolver.ClientAddress(r)}
+	if !op.open {
+		var err error
+		switch caller, err = s.Resolver.Resolve(r); {
+		case err != nil:
+			return caller, s.Authority.Refusal(err)
+		case caller.Authenticated():
+		case s.Resolver.CrossSite(r):
+			return caller, authority.Refuse(http.StatusForbidden, client.CodeForbidden, "a write from another site needs a token")
+		case caller.Rejected:
+			return caller, authority.Refuse(http.StatusUnauthorized, client.CodeUnauthenticated,
+				"the credential is not valid: it is mistyped, expired or revoked, or its owner is disabled")
+		default:
+			return caller, authority.Refuse(http.StatusUnauthorized, client.CodeUnauthenticated, "this needs a token, sent as Authorization: Bearer aapi_…")
+		}
+	}
+	if limit := max(op.maxBody, maxBodySize); r.ContentLength > limit {
+		return caller, authority.Refuse(http.StatusRequestEntityTooLarge, client.CodeTooLarge, "the body is larger than %d MiB", limit>>20)
+	}
+	return caller, nil
+}

@@ -1,0 +1,23 @@
+package api
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/version"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+)
+
+func (s *api) healthRoutes() {
+	healthy := client.Health{Status: "ok", Version: version.String()}
+	answer(s, operation{id: "healthz", route: "GET /healthz", summary: "Succeed while the process runs", open: true},
+		func(context.Context, authority.Caller, *nothing) (client.Health, error) { return healthy, nil })
+	answer(s, operation{id: "readyz", route: "GET /readyz", summary: "Succeed while the server can decide requests", open: true},
+		func(ctx context.Context, _ authority.Caller, _ *nothing) (client.Health, error) {
+			if s.Draining() {
+				return healthy, authority.Refuse(http.StatusServiceUnavailable, client.CodeUnavailable, "the server is stopping")
+			}
+			return healthy, s.Authority.Ready(ctx)
+		})
+}

@@ -1,0 +1,82 @@
+package api
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+)
+
+const problemType = "application/problem+json"
+
+// problem is a refusal as huma takes it.
+type problem struct{ refusal *client.Error }
+
+func (p problem) Error() string           { return p.refusal.Error() }
+func (p problem) GetStatus() int          { return p.refusal.Status }
+func (problem) ContentType(string) string { return problemType }
+
+// toProblem gives huma's own errors our form. Theirs quote the offending value, which may be a secret.
+func toProblem(ctx huma.Context, _ string, body any) (any, error) {
+	switch e := body.(type) {
+	case problem:
+		setRefusalHeaders(ctx.SetHeader, e.refusal)
+		return e.refusal, nil
+	case *huma.ErrorModel:
+		var problems authority.Problems
+		for _, detail := range e.Errors {
+			field := detail.Location[strings.IndexByte(detail.Location, '.')+1:]
+			problems.Add(cmp.Or(field, "body"), errors.New(detail.Message))
+		}
+		code := client.CodeInvalid
+		if e.Status == http.StatusRequestEntityTooLarge {
+			code = client.CodeTooLarge
+		}
+		refusal := authority.Refuse(e.Status, code, "%s", cmp.Or(problems.Refusal().Detail, e.Detail))
+		refusal.Fields = problems
+		return refusal, nil
+	}
+	return body, nil
+}
+
+func setRefusalHeaders(set func(name, value string), refusal *client.Error) {
+	switch refusal.Status {
+	case http.StatusUnauthorized:
+		// Not Basic: a browser would answer a script's whoami with a password dialog.
+		set("WWW-Authenticate", `Bearer realm="aapi"`)
+	case http.StatusServiceUnavailable:
+		set("Retry-After", "1")
+	}
+}
+
+// WriteProblem answers with a refusal.
+func WriteProblem(w http.ResponseWriter, refusal *client.Error) {
+	setRefusalHeaders(w.Header().Set, refusal)
+	w.Header().Set("Content-Type", problemType)
+	w.WriteHeader(refusal.Status)
+	_ = json.NewEncoder(w).Encode(refusal) // the client has gone
+}
+
+// noRoute answers what no operation matches.
+func noRoute(mux *http.ServeMux) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var allowed []string
+		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
+			if _, pattern := mux.Handler(&http.Request{Method: method, Host: r.Host, URL: r.URL}); pattern != r.Pattern {
+				allowed = append(allowed, method)
+			}
+		}
+		if len(allowed) == 0 {
+			WriteProblem(w, authority.Refuse(http.StatusNotFound, client.CodeNotFound, "there is no such route: see %s/openapi.json", client.APIPath))
+			return
+		}
+		w.Header().Set("Allow", strings.Join(allowed, ", "))
+		WriteProblem(w, authority.Refuse(http.StatusMethodNotAllowed, client.CodeMethodNotAllowed, "this route takes %s", strings.Join(allowed, ", ")))
+	}
+}

@@ -1,0 +1,199 @@
+package authority
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+)
+
+// Whoami describes the caller and all that applies to it.
+func (a *Authority) Whoami(_ context.Context, caller Caller) (client.Identity, error) {
+	identity, err := inspect(caller, func(v view) (client.Identity, error) { return v.identity(), nil })
+	identity.Enforcing = a.options.Enforcing
+	if err != nil || caller.token == nil {
+		return identity, err
+	}
+	t := caller.token
+	identity.Token = new(tokenToWire(store.Token{
+		ID: t.id, Kind: t.kind, Principal: t.principal, Label: t.label, Scope: t.scope.Strings(),
+		CreatedAt: t.createdAt, ExpiresAt: t.expiresAt, LastUsedAt: a.Now(),
+	}))
+	return identity, nil
+}
+
+func (v view) identity() client.Identity {
+	o := v.caller.owner
+	identity := client.Identity{
+		Principal: string(v.caller.Principal), Login: strings.TrimPrefix(string(o.identity.Class), string(acl.Authenticated)+":"),
+		Groups: []string{}, Roles: []string{}, Bindings: []client.Binding{}, Grants: convert(v.subject.Grants(), conferredToWire),
+	}
+	if o.user != nil {
+		identity.DisplayName = o.user.DisplayName
+	}
+	for _, p := range v.subject.Principals() {
+		if p.Kind() == acl.KindGroup {
+			identity.Groups = append(identity.Groups, p.Name())
+		}
+		for _, b := range v.policy.Reach(p, false) {
+			identity.Roles, identity.Bindings = append(identity.Roles, b.Role.Name()), append(identity.Bindings, bindingToWire(b))
+		}
+	}
+	slices.Sort(identity.Roles)
+	identity.Roles = slices.Compact(identity.Roles)
+	return identity
+}
+
+// question is a checked [client.Question].
+type question struct {
+	resource   string
+	region     acl.Region
+	whole      bool
+	capability acl.Capability
+}
+
+func parseQuestion(p *Problems, prefix string, in client.Question) question {
+	q := question{
+		resource:   parse(p, prefix+"resource", acl.CleanResource, in.Resource),
+		capability: parse(p, prefix+"capability", acl.ParseCapability, string(in.Capability)),
+	}
+	q.region = acl.Exactly(q.resource)
+	if q.whole = strings.HasSuffix(q.resource, "*"); q.whole {
+		q.region = acl.Prefixed(strings.TrimSuffix(q.resource, "*"))
+		if pattern, err := acl.ParsePattern(q.resource); err == nil {
+			q.region = pattern.Region()
+		}
+	}
+	return q
+}
+
+func (q question) ask(s *acl.Subject, scope acl.Scope) acl.Decision {
+	if q.whole {
+		return s.Covers(q.region, q.capability, scope)
+	}
+	return s.Decide(q.resource, q.capability, scope)
+}
+
+// Check judges requests without making them, for the caller or for another principal.
+func (a *Authority) Check(_ context.Context, caller Caller, req client.CheckRequest) (client.CheckResponse, error) {
+	var p Problems
+	if len(req.Checks) > client.MaxChecks || len(req.Groups) > client.MaxChecks {
+		return client.CheckResponse{}, invalid("checks", fmt.Errorf("one call takes %d checks and as many groups at most", client.MaxChecks))
+	}
+	about := parse(&p, "principal", optional(acl.ParsePrincipal), req.Principal)
+	var groups []acl.Principal
+	for i, name := range req.Groups {
+		groups = append(groups, parse(&p, fmt.Sprintf("groups[%d]", i), acl.Group, strings.TrimPrefix(name, "group:")))
+	}
+	if about == acl.Anonymous && len(groups) > 0 {
+		p.Add("groups", errors.New("anonymous is in no group"))
+	}
+	var questions []question
+	for i, in := range req.Checks {
+		questions = append(questions, parseQuestion(&p, fmt.Sprintf("checks[%d].", i), in))
+	}
+	if err := p.Err(); err != nil {
+		return client.CheckResponse{}, err
+	}
+	if about == "" {
+		about = caller.Principal
+	}
+	return inspect(caller, func(v view) (response client.CheckResponse, err error) {
+		subject, scope, note := v.subject, caller.scope(), ""
+		if about != caller.Principal || len(groups) > 0 {
+			for _, q := range questions {
+				if err := v.needToManage(q.region, acl.Read); err != nil {
+					return response, err
+				}
+			}
+			if scope = nil; len(questions) > 0 {
+				subject, note, err = v.suppose(about, groups)
+			}
+		}
+		if err == nil {
+			response.Results = convert(questions, func(q question) client.Verdict { return verdict(q, q.ask(subject, scope), note) })
+		}
+		return response, err
+	})
+}
+
+// suppose returns the subject that a principal would be, with a note on what was assumed.
+func (v view) suppose(p acl.Principal, groups []acl.Principal) (s *acl.Subject, note string, err error) {
+	identity := acl.Identity{Principal: p}
+	switch o := v.owners[p]; {
+	case o != nil && o.disabled:
+		return v.model.subject(v.anonymous), fmt.Sprintf("%s is disabled and counts as anonymous: ", p), nil
+	case o != nil:
+		identity = o.identity
+	case p.Kind() == acl.KindAccount, p.Kind() == acl.KindRole && v.roles[p] == nil:
+		return nil, "", missing(p)
+	case p.Kind() == acl.KindRole:
+		return v.policy.Holding(p), "bound everywhere: ", nil
+	}
+	identity.Groups = slices.Concat(identity.Groups, groups)
+	return v.policy.Subject(identity), "", nil
+}
+
+func verdict(q question, d acl.Decision, note string) client.Verdict {
+	v := client.Verdict{Allowed: d.Allowed}
+	if d.Grant != nil {
+		v.Grant = new(conferredToWire(*d.Grant))
+	}
+	switch {
+	case d.OnlyAnonymous:
+		v.Reason = fmt.Sprintf("allowed only because everyone is, by %s", d.Grant)
+	case d.Allowed:
+		v.Reason = fmt.Sprintf("allowed by %s", d.Grant)
+	case d.OutOfScope:
+		v.Reason = fmt.Sprintf("outside the token's scope, although its owner has %s", d.Grant)
+	case d.Grant != nil:
+		v.Reason = fmt.Sprintf("refused by %s", d.Grant)
+	case q.whole:
+		v.Reason = fmt.Sprintf("no grant gives %s on all of %s", q.capability, q.resource)
+	default:
+		v.Reason = fmt.Sprintf("no grant gives %s on %s", q.capability, q.resource)
+	}
+	v.Reason = note + v.Reason
+	return v
+}
+
+// WhoCan lists the principals that are allowed something. What comes through anonymous is listed
+// once, under anonymous.
+func (a *Authority) WhoCan(_ context.Context, caller Caller, in client.Question, w Window) (page client.Page[client.Holder], err error) {
+	var p Problems
+	q := parseQuestion(&p, "", in)
+	if err := p.Err(); err != nil {
+		return page, err
+	}
+	return inspect(caller, func(v view) (client.Page[client.Holder], error) {
+		if err := v.needToManage(q.region, acl.Read); err != nil {
+			return page, err
+		}
+		candidates := slices.AppendSeq(slices.Collect(v.policy.Holders()), maps.Keys(v.owners))
+		for group := range v.groups {
+			candidates = append(candidates, v.policy.Members(group)...)
+		}
+		return scanPrincipals(w, candidates, func(who acl.Principal) (client.Holder, bool) {
+			if who.Kind() == acl.KindRole || !w.finds(string(who)) {
+				return client.Holder{}, false
+			}
+			subject := v.policy.Alone(who)
+			if who.CanLogIn() {
+				if subject, _, err = v.suppose(who, nil); err != nil {
+					return client.Holder{}, false
+				}
+			}
+			d := q.ask(subject, nil)
+			if !d.Allowed || d.OnlyAnonymous && who != acl.Anonymous {
+				return client.Holder{}, false
+			}
+			return client.Holder{Principal: string(who), Grant: conferredToWire(*d.Grant)}, true
+		})
+	})
+}

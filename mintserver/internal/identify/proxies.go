@@ -1,0 +1,58 @@
+package identify
+
+import (
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+func parseAddress(text string) netip.Addr {
+	if withPort, err := netip.ParseAddrPort(text); err == nil {
+		return withPort.Addr().Unmap().WithZone("")
+	}
+	address, _ := netip.ParseAddr(text) // the zero address is nobody's
+	return address.Unmap().WithZone("")
+}
+
+func (res *Resolver) isProxy(address netip.Addr) bool {
+	return slices.ContainsFunc(res.proxies, func(p netip.Prefix) bool { return p.Contains(address) })
+}
+
+// Trusted reports whether r comes straight from a configured proxy.
+func (res *Resolver) Trusted(r *http.Request) bool {
+	return len(res.proxies) > 0 && res.isProxy(parseAddress(r.RemoteAddr))
+}
+
+// ClientAddress follows X-Forwarded-For back from the peer to the first address that is not a
+// configured proxy's. What stands before that, the client may have written itself.
+func (res *Resolver) ClientAddress(r *http.Request) netip.Addr {
+	address := parseAddress(r.RemoteAddr)
+	if !res.isProxy(address) {
+		return address
+	}
+	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")) {
+		earlier := parseAddress(strings.TrimSpace(hop))
+		if !earlier.IsValid() {
+			break
+		}
+		if address = earlier; !res.isProxy(address) {
+			break
+		}
+	}
+	return address
+}
+
+// Scheme is http or https, as the client used it.
+func (res *Resolver) Scheme(r *http.Request) string {
+	if res.Trusted(r) {
+		first, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Proto"), ",")
+		if scheme := strings.ToLower(strings.TrimSpace(first)); scheme == "http" || scheme == "https" {
+			return scheme
+		}
+	}
+	if r.TLS != nil {
+		return "https"
+	}
+	return "http"
+}
