@@ -87,7 +87,7 @@ func (p *plugin) HandleExistenceCheck(ctx context.Context, req *logical.Request)
 }
 
 // conversionError matches the SDK's complaint about a field, which quotes the value.
-var conversionError = regexp.MustCompile(`(?s)^Field validation failed: error converting input .* for field "(\w+)":`)
+var conversionError = regexp.MustCompile(`^Field validation failed: error converting input for field "(\w+)":`)
 
 func withoutSecrets(message string) string {
 	if match := conversionError.FindStringSubmatch(message); match != nil {
