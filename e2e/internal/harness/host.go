@@ -17,7 +17,7 @@ import (
 type HostOptions struct {
 	// Raft keeps the data on disk, so that the host can be restarted and others can join it.
 	Raft bool
-	// Join makes this host another node of a Raft host's cluster.
+	// Join makes this host another node of a Raft host's cluster, which must not have mounted the plugin yet.
 	Join *Host
 	// PreferProcess runs the binary on PATH, if there is one, without a container.
 	PreferProcess bool
@@ -55,6 +55,8 @@ func StartHost(t T, kind HostKind, options HostOptions) *Host {
 	h := LaunchHost(t, kind, options)
 	if options.Join == nil {
 		h.Register(t, PluginName, h.PluginBinary(t))
+	} else {
+		h.Install(t, Plugin, h.PluginBinary(t))
 	}
 	t.Logf("%s %s runs %s", kind, h.Version, h.Runs)
 	return h
