@@ -1,0 +1,5 @@
+resource "aapi_binding" "release" {
+  principal = aapi_group.release.principal
+  role      = aapi_role.uploader.name
+  scope     = "remote/builds"
+}

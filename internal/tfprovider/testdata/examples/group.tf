@@ -1,0 +1,4 @@
+resource "aapi_group" "release" {
+  name    = "release"
+  members = [aapi_service_account.ci.principal, "user:alice"]
+}
