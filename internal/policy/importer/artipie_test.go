@@ -1,8 +1,11 @@
 package importer
 
 import (
+	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -96,4 +99,67 @@ func TestArtipieRefusals(t *testing.T) {
 	})
 	require.ErrorContains(t, err, `security/users/u.yaml:4: Artipie does not know the action "fly"`)
 	require.ErrorContains(t, err, `security/roles/r.yaml:2: "magic_permissions"`)
+}
+
+// artipieRule is one permission, in a file of its own or beside others.
+type artipieRule struct {
+	docker                    bool
+	repository, image, action string
+}
+
+// allows is Artipie's rule, where the repositories whose names start with d are Docker's.
+func (r artipieRule) allows(repository, image string, c acl.Capability) bool {
+	meaning := map[string]string{"pull": "read", "push": "create,write", "*": "read,create,write,delete"}
+	if r.docker {
+		meaning = map[string]string{"pull": "read", "push": "create", "*": "read,create,write"}
+	}
+	return r.docker == strings.HasPrefix(repository, "d") && (r.repository == "*" || r.repository == repository) &&
+		(!r.docker || r.image == "*" || r.image == image) && strings.Contains(meaning[r.action], c.String())
+}
+
+func randomArtipieFile(t *testing.T, r *rand.Rand) ([]artipieRule, string) {
+	one := func(from ...string) string { return from[r.IntN(len(from))] }
+	var rules []artipieRule
+	basic, docker := map[string][]string{}, map[string]map[string][]string{"d1": {"none": {}}, "d2": {}, "*": {}}
+	for range r.IntN(5) {
+		rule := artipieRule{false, one("m1", "m2", "*"), one("a", "a/b", "*"), one("pull", "push", "*")}
+		if rule.docker = r.IntN(2) == 0; rule.docker {
+			rule.repository = one("d1", "d2", "*")
+			docker[rule.repository][rule.image] = append(docker[rule.repository][rule.image], rule.action)
+		} else {
+			basic[rule.repository] = append(basic[rule.repository], rule.action)
+		}
+		rules = append(rules, rule)
+	}
+	basicText, err := json.Marshal(basic)
+	require.NoError(t, err)
+	dockerText, err := json.Marshal(docker)
+	require.NoError(t, err)
+	return rules, fmt.Sprintf("permissions:\n  adapter_basic_permissions: %s\n  docker_repository_permissions: %s\n", basicText, dockerText)
+}
+
+func TestAnArtipieImportNeverAllowsMoreAndIsExactOnceTheTypesAreKnown(t *testing.T) {
+	for seed := range uint64(300) {
+		r := rand.New(rand.NewPCG(seed, 0))
+		own, user := randomArtipieFile(t, r)
+		conferred, role := randomArtipieFile(t, r)
+		files := fstest.MapFS{"users/u.yaml": {Data: []byte(user + "roles: [r]")}, "roles/r.yaml": {Data: []byte(role)}}
+		for _, docker := range [][]string{nil, {"d1", "d2", "d3"}} {
+			result, err := Artipie(files, "security", ArtipieOptions{DockerRepositories: docker})
+			require.NoError(t, err)
+			require.True(t, docker == nil || len(result.Narrower) == 0, result.Narrower)
+			subject := rulesOf(t, result).Subject(acl.Identity{Principal: "user:u"})
+			for _, repository := range []string{"m1", "m2", "m3", "d1", "d2", "d3"} {
+				for _, image := range []string{"a", "a/b", "c"} {
+					for _, c := range acl.All.List() {
+						want := slices.ContainsFunc(slices.Concat(own, conferred), func(rule artipieRule) bool { return rule.allows(repository, image, c) })
+						got := subject.Decide("remote/"+repository+"/"+image+"/manifests/v1", c, nil).Allowed
+						if got != want && (got || len(result.Narrower) == 0) {
+							t.Fatalf("seed %d with %v: %s %s/%s: Artipie %t, import %t\n%s%s%s", seed, docker, c, repository, image, want, got, user, role, policy.Encode(result.Policy))
+						}
+					}
+				}
+			}
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -170,8 +171,8 @@ func (a artipie) grantBasic(who acl.Principal, p permission, whole map[string]ac
 }
 
 func (a artipie) untyped(p permission, capabilities acl.Capabilities, kind string, known []string) {
-	a.narrower(p.at, "* means all %s, and the files do not say which those are, so %s is given on those that they name: %v; "+
-		"list the Docker repositories with --docker-repos to import it exactly", kind, capabilities, known)
+	a.narrower(p.at, "* means all %s, and the files do not say which those are, so %s is given on those that they name (%s); "+
+		"list the Docker repositories with --docker-repos to import it exactly", kind, capabilities, cmp.Or(strings.Join(known, ", "), "none"))
 }
 
 func (a artipie) unsayable(p permission, name string) {

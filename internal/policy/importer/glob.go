@@ -44,6 +44,11 @@ func parseGlob(text string) glob {
 	return g
 }
 
+// overlaps reports whether other may match a name that g gives access to.
+func (g glob) overlaps(other glob) bool {
+	return slices.ContainsFunc(g.inner, func(names images) bool { return slices.ContainsFunc(other.outer, names.overlaps) })
+}
+
 // findMissed asks zot's library about the shortest names, at whose end it does not always let
 // several wildcards in a row match nothing.
 func (g *glob) findMissed(text string, segments []string) {

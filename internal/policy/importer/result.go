@@ -33,11 +33,12 @@ type builder struct {
 	problems yamldoc.Problems
 	accounts map[string]bool // the names to make accounts of, and whether the original has each
 	said     map[string]bool
+	madeFor  map[string]acl.Principal // roles by what they hold, so that equal ones are made once
 	result   Result
 }
 
 func newBuilder(serviceAccounts []string) (*builder, error) {
-	b := &builder{state: policy.NewState(), accounts: map[string]bool{}, said: map[string]bool{}}
+	b := &builder{state: policy.NewState(), accounts: map[string]bool{}, said: map[string]bool{}, madeFor: map[string]acl.Principal{}}
 	for _, name := range serviceAccounts {
 		if _, err := acl.Account(name); err != nil {
 			return nil, fmt.Errorf("%.70q cannot be a service account: %w", token.Redact(name), err)

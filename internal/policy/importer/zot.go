@@ -45,6 +45,10 @@ func Zot(file string, r io.Reader, serviceAccounts []string) (Result, error) {
 }
 
 func (b *builder) zotPattern(p zotPattern, all []zotPattern) {
+	// Of two patterns of one length zot takes either, so each gives way to the other.
+	winners := slices.DeleteFunc(slices.Clone(all), func(other zotPattern) bool {
+		return other.text == p.text || len(other.text) < len(p.text) || !p.glob.overlaps(other.glob)
+	})
 	for _, entry := range p.entries {
 		if entry.capabilities == 0 || len(entry.holders) == 0 {
 			continue
@@ -63,11 +67,8 @@ func (b *builder) zotPattern(p zotPattern, all []zotPattern) {
 			for _, missed := range p.glob.missed {
 				rules = append(rules, exceptions(own, missed, acl.All)...)
 			}
-			for _, other := range all {
-				// Of two patterns of one length zot takes either, so each gives way to the other.
-				if other.text != p.text && len(other.text) >= len(p.text) {
-					rules = append(rules, b.giveWay(p, other, names, own, entry.capabilities&^other.givesAll(entry.holders))...)
-				}
+			for _, winner := range winners {
+				rules = append(rules, b.giveWay(p, winner, names, own, entry.capabilities&^winner.givesAll(entry.holders))...)
 			}
 			b.confer(entry.holders, p.text, rules)
 		}
@@ -144,8 +145,11 @@ func (b *builder) confer(holders []acl.Principal, glob string, rules []rule) {
 		for _, r := range rules {
 			given |= r.capabilities
 		}
-		hint := strings.NewReplacer("**", "all", "*", "any").Replace(glob)
-		role := b.newRole(fmt.Sprintf("zot-%.24s-%s", hint, given), fmt.Sprintf("From zot: %s on %s", given, glob))
+		hint, contents := strings.NewReplacer("**", "all", "*", "any").Replace(glob), fmt.Sprint(glob, rules)
+		if b.madeFor[contents] == "" {
+			b.madeFor[contents] = b.newRole(fmt.Sprintf("zot-%.24s-%s", hint, given), fmt.Sprintf("From zot: %s on %s", given, glob))
+		}
+		role := b.madeFor[contents]
 		for _, who := range holders {
 			b.bind(who, role)
 		}

@@ -55,9 +55,8 @@ func Suggest(in Input) Result {
 		who := acl.Principal(e.Principal)
 		_, active := identities[who]
 		verdict := replay.Judge(e)
-		// What a grant allowed then and none does now was taken away on purpose; so was an account.
-		if verdict == policy.Passes || e.Outcome == client.OutcomeDenied || e.Outcome == client.OutcomeAllowed ||
-			!active && e.Principal != client.OtherPrincipals {
+		// What a grant allowed then and none does now was taken away on purpose.
+		if verdict == policy.Passes || e.Outcome == client.OutcomeDenied || e.Outcome == client.OutcomeAllowed {
 			continue
 		}
 		capability, _ := acl.ParseCapability(string(e.Capability))
@@ -65,6 +64,8 @@ func Suggest(in Input) Result {
 		switch {
 		case e.Principal == client.OtherPrincipals:
 			reason = "the summary no longer says whose it is"
+		case !active:
+			reason = "its caller is deleted, disabled or not yours to read"
 		case verdict == policy.Excepted:
 			reason = "an exception refuses it"
 		case who == acl.Anonymous && !in.Anonymous.Has(capability):

@@ -47,7 +47,7 @@ func TestSuggestions(t *testing.T) {
 		"would-be refusals count":           {"ci read remote/f/x exact would_deny", "ci remote/f/* [read]", ""},
 		"real refusals do not":              {"ci read remote/f/x exact denied", "", ""},
 		"nor what was taken away since":     {"ci read remote/f/x exact allowed", "", ""},
-		"nor those who are gone":            {"retired read remote/f/x;ghost read remote/f/x", "", ""},
+		"nor those who are gone":            {"retired read remote/f/x", "", "disabled"},
 		"what a group gives is enough":      {"user:dana read remote/dev/x;user:dana read remote/f/x", "user:dana remote/f/* [read]", ""},
 		"an exception stays shut":           {"ci read remote/guarded/a/keys;ci read remote/guarded/a/b", "ci remote/guarded/a/b [read]", "exception"},
 		"anonymous gets what it may":        {"anonymous read remote/f/x;anonymous delete remote/f/x", "anonymous remote/f/* [read]", "without a credential"},

@@ -24,7 +24,18 @@ func (d *draft) permit() error {
 	if !d.caller.Authenticated() {
 		return unauthenticated()
 	}
-	j := judge{
+	j := d.newJudge()
+	for i := range d.asked {
+		if err := j.permit(&d.asked[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// newJudge returns the judge of what the draft asks for so far.
+func (d *draft) newJudge() *judge {
+	j := &judge{
 		draft: d, created: map[acl.Principal]bool{},
 		addedToRole: map[acl.Principal][]acl.Grant{}, scopes: map[acl.Principal][]acl.BindingScope{},
 	}
@@ -41,12 +52,7 @@ func (d *draft) permit() error {
 			j.addedToRole[c.Grant.Principal] = append(j.addedToRole[c.Grant.Principal], *c.Grant)
 		}
 	}
-	for i := range d.asked {
-		if err := j.permit(&d.asked[i]); err != nil {
-			return err
-		}
-	}
-	return nil
+	return j
 }
 
 // direction is the capability on admin/grants/… that giving or taking access needs.

@@ -247,25 +247,3 @@ func (r *reconciler) result(changes []store.Change) client.PolicyResult {
 	}
 	return result
 }
-
-// newJudge returns the judge of what the draft asks for so far.
-func (d *draft) newJudge() *judge {
-	j := &judge{
-		draft: d, created: map[acl.Principal]bool{},
-		addedToRole: map[acl.Principal][]acl.Grant{}, scopes: map[acl.Principal][]acl.BindingScope{},
-	}
-	for _, c := range acl.All.List() {
-		if d.manages(everything, c) {
-			j.managesAll |= acl.Capabilities(c)
-		}
-	}
-	for _, c := range d.asked {
-		if p := principalOf(c); p != "" && !c.Remove && d.stored(c).Remove {
-			j.created[p] = true
-		}
-		if c.Grant != nil && !c.Remove && c.Grant.Principal.Kind() == acl.KindRole {
-			j.addedToRole[c.Grant.Principal] = append(j.addedToRole[c.Grant.Principal], *c.Grant)
-		}
-	}
-	return j
-}

@@ -13,13 +13,29 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
 func open(t testing.TB) (*Summary, *time.Time) {
-	db, err := store.Open(t.Context(), filepath.Join(t.TempDir(), "aapi.db"), store.Serve)
+	return openAt(t, filepath.Join(t.TempDir(), "aapi.db"))
+}
+
+func onBothDatabases(t *testing.T, test func(*testing.T, *Summary, *time.Time)) {
+	t.Run("SQLite", func(t *testing.T) {
+		s, now := open(t)
+		test(t, s, now)
+	})
+	t.Run("PostgreSQL", func(t *testing.T) {
+		s, now := openAt(t, pgtest.URL(t))
+		test(t, s, now)
+	})
+}
+
+func openAt(t testing.TB, location string) (*Summary, *time.Time) {
+	db, err := store.Open(t.Context(), location, store.Serve)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, db.Close()) })
 	now := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
@@ -74,27 +90,28 @@ func TestWhatIsStoredOfAResource(t *testing.T) {
 }
 
 func TestServersAddUpWhileTheyRecordAndFlush(t *testing.T) {
-	first, _ := open(t)
-	servers := []*Summary{first, New(first.store, first.now)}
-	var wg sync.WaitGroup
-	for i := range 4 {
-		wg.Go(func() {
-			for n := range 1000 {
-				servers[i%2].Record(read("ci", "remote/hub/a"))
-				if n%400 == 0 {
-					if err := servers[i%2].Flush(t.Context()); err != nil {
-						t.Error(err)
+	onBothDatabases(t, func(t *testing.T, first *Summary, _ *time.Time) {
+		servers := []*Summary{first, New(first.store, first.now)}
+		var wg sync.WaitGroup
+		for i := range 4 {
+			wg.Go(func() {
+				for n := range 1000 {
+					servers[i%2].Record(read("ci", "remote/hub/a"))
+					if n%400 == 0 {
+						if err := servers[i%2].Flush(t.Context()); err != nil {
+							t.Error(err)
+						}
 					}
 				}
-			}
-		})
-	}
-	wg.Wait()
-	require.NoError(t, servers[1].Flush(t.Context()))
-	got := summarize(t, first, time.Time{})
-	require.Len(t, got.Entries, 1)
-	require.EqualValues(t, 4000, got.Entries[0].Count)
-	require.Equal(t, []client.TrafficPoint{{Time: first.now(), Anonymous: 4000}}, got.Timeline)
+			})
+		}
+		wg.Wait()
+		require.NoError(t, servers[1].Flush(t.Context()))
+		got := summarize(t, first, time.Time{})
+		require.Len(t, got.Entries, 1)
+		require.EqualValues(t, 4000, got.Entries[0].Count)
+		require.Equal(t, []client.TrafficPoint{{Time: first.now(), Anonymous: 4000}}, got.Timeline)
+	})
 }
 
 func TestAFailedFlushLosesNothing(t *testing.T) {
@@ -115,28 +132,29 @@ func TestAFailedFlushLosesNothing(t *testing.T) {
 }
 
 func TestOldTrafficIsLeftOutAndThenForgotten(t *testing.T) {
-	s, now := open(t)
-	start := *now
-	s.Record(read("ci", "remote/hub/old"))
-	s.Record(audit.Event{Principal: "ci", Result: audit.Invalid})
-	require.NoError(t, s.Flush(t.Context()))
-	*now = now.Add(48 * time.Hour)
-	s.Record(read("ci", "remote/hub/new"))
+	onBothDatabases(t, func(t *testing.T, s *Summary, now *time.Time) {
+		start := *now
+		s.Record(read("ci", "remote/hub/old"))
+		s.Record(audit.Event{Principal: "ci", Result: audit.Invalid})
+		require.NoError(t, s.Flush(t.Context()))
+		*now = now.Add(48 * time.Hour)
+		s.Record(read("ci", "remote/hub/new"))
 
-	all := summarize(t, s, time.Time{})
-	require.Len(t, all.Entries, 2)
-	require.Equal(t, 3600, all.StepSeconds)
-	require.Equal(t, []client.TrafficPoint{{Time: start, Anonymous: 1, Invalid: 1}, {Time: *now, Anonymous: 1}}, all.Timeline)
-	require.Len(t, summarize(t, s, now.Add(-time.Hour)).Entries, 1)
+		all := summarize(t, s, time.Time{})
+		require.Len(t, all.Entries, 2)
+		require.Equal(t, 3600, all.StepSeconds)
+		require.Equal(t, []client.TrafficPoint{{Time: start, Anonymous: 1, Invalid: 1}, {Time: *now, Anonymous: 1}}, all.Timeline)
+		require.Len(t, summarize(t, s, now.Add(-time.Hour)).Entries, 1)
 
-	*now = start.Add(retention + time.Hour)
-	s.Record(read("ci", "remote/hub/new"))
-	require.NoError(t, s.Flush(t.Context()))
-	stored, err := s.store.Traffic(t.Context(), start)
-	require.NoError(t, err)
-	require.Len(t, stored, 1)
-	require.Equal(t, start.Add(48*time.Hour), stored[0].FirstSeen)
-	require.Equal(t, *now, stored[0].LastSeen)
+		*now = start.Add(retention + time.Hour)
+		s.Record(read("ci", "remote/hub/new"))
+		require.NoError(t, s.Flush(t.Context()))
+		stored, err := s.store.Traffic(t.Context(), start)
+		require.NoError(t, err)
+		require.Len(t, stored, 1)
+		require.Equal(t, start.Add(48*time.Hour), stored[0].FirstSeen)
+		require.Equal(t, *now, stored[0].LastSeen)
+	})
 }
 
 var floods = map[string]func(int) audit.Event{
@@ -198,22 +216,23 @@ func TestShrinkingKeepsEveryCountUnderAnEntryThatHoldsIt(t *testing.T) {
 }
 
 func TestTheTableShrinksPastItsLimit(t *testing.T) {
-	s, now := open(t)
-	batch := store.TrafficBatch{Limit: 100, Shrink: func(all []client.TrafficEntry) []client.TrafficEntry { return shrink(all, 50) }}
-	for round := range 5 {
-		batch.Entries = nil
-		for i := range 60 {
-			e := keyOf(floods["files"](round*60 + i)).entry()
-			e.Count, e.FirstSeen, e.LastSeen = 1, *now, *now
-			batch.Entries = append(batch.Entries, e)
+	onBothDatabases(t, func(t *testing.T, s *Summary, now *time.Time) {
+		batch := store.TrafficBatch{Limit: 100, Shrink: func(all []client.TrafficEntry) []client.TrafficEntry { return shrink(all, 50) }}
+		for round := range 5 {
+			batch.Entries = nil
+			for i := range 60 {
+				e := keyOf(floods["files"](round*60 + i)).entry()
+				e.Count, e.FirstSeen, e.LastSeen = 1, *now, *now
+				batch.Entries = append(batch.Entries, e)
+			}
+			require.NoError(t, s.store.AddTraffic(t.Context(), batch))
+			require.LessOrEqual(t, len(summarize(t, s, time.Time{}).Entries), batch.Limit)
 		}
-		require.NoError(t, s.store.AddTraffic(t.Context(), batch))
-		require.LessOrEqual(t, len(summarize(t, s, time.Time{}).Entries), batch.Limit)
-	}
-	got := summarize(t, s, time.Time{}).Entries
-	require.EqualValues(t, 300, total(got))
-	require.Equal(t, "remote/hub/a/*", got[0].Resource)
-	require.Equal(t, client.ExtentCoarse, got[0].Extent)
+		got := summarize(t, s, time.Time{}).Entries
+		require.EqualValues(t, 300, total(got))
+		require.Equal(t, "remote/hub/a/*", got[0].Resource)
+		require.Equal(t, client.ExtentCoarse, got[0].Extent)
+	})
 }
 
 func TestRecordDoesNotAllocate(t *testing.T) {
