@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"crypto/tls"
 	"errors"
 	"net/http"
 	"strings"
@@ -19,7 +20,7 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		method, uri := only(r.Header["X-Forwarded-Method"]), only(r.Header["X-Forwarded-Uri"])
 		rawPath, rawQuery, _ := strings.Cut(uri, "?")
-		t := e.begin(e.asAsked(r, method), rawPath, rawQuery)
+		t := e.begin(asAsked(r, method), rawPath, rawQuery)
 		t.upstream = upstream
 		switch {
 		case uri == "" || !httpguts.ValidHeaderFieldName(method):
@@ -48,19 +49,19 @@ func only(values []string) string {
 	return values[0]
 }
 
-// asAsked makes r stand for the client's request. Its method decides whether a cookie counts, and
-// the certificate of a proxy says nothing of that proxy's clients.
-func (e *Enforcer) asAsked(r *http.Request, method string) *http.Request {
-	proxyCertificate := r.TLS != nil && len(r.TLS.PeerCertificates) > 0 && e.Resolver.Trusted(r)
-	if !proxyCertificate && (method == r.Method || !httpguts.ValidHeaderFieldName(method)) {
+// asAsked makes r stand for the client's request. Its method decides whether a cookie counts, and a
+// certificate is the proxy's: it must not become the identity of all of that proxy's clients.
+func asAsked(r *http.Request, method string) *http.Request {
+	if !httpguts.ValidHeaderFieldName(method) {
+		method = r.Method
+	}
+	if method == r.Method && (r.TLS == nil || len(r.TLS.VerifiedChains) == 0) {
 		return r
 	}
 	asked := *r
 	asked.Method = method
-	if proxyCertificate {
-		state := *r.TLS
-		state.PeerCertificates, state.VerifiedChains = nil, nil
-		asked.TLS = &state
+	if r.TLS != nil {
+		asked.TLS = &tls.ConnectionState{}
 	}
 	return &asked
 }

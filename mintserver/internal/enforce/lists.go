@@ -25,10 +25,13 @@ func (t *trial) filters() bool {
 // is recorded as missing: a suggested policy would open every repository to whoever once listed them.
 func (t *trial) serveFiltered(w http.ResponseWriter) {
 	whole := t.decide(&t.route.Need, acl.Read)
-	if whole.Allowed && !whole.OnlyAnonymous {
-		t.conclude(&t.route.Need, whole)
-	} else {
+	switch {
+	case whole.OnlyAnonymous:
 		t.recordBare(audit.OnlyAnonymous)
+	case whole.Allowed:
+		t.conclude(&t.route.Need, whole)
+	default:
+		t.recordBare(audit.Allowed)
 	}
 	if whole.Allowed || !t.Enforcing {
 		t.pass(w, true)

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
 )
 
 func TestDefinitionsAreFilteredToWhatTheCallerMayRead(t *testing.T) {
