@@ -1,0 +1,95 @@
+// Package login lets people log in through OIDC or LDAP, and recognises them afterwards.
+//
+// It renders no HTML: the console does, with the methods of [Service]. All that must survive between
+// two requests is in the database or in a sealed value, so any replica can serve any step.
+package login
+
+import (
+	"context"
+	"log/slog"
+	"net/url"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/terminallogin"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
+)
+
+// The routes of this package.
+const (
+	LoginPath    = client.APIPath + "/login"
+	CallbackPath = client.APIPath + "/callback"
+	LogoutPath   = client.APIPath + "/logout"
+)
+
+// The console's pages that this package sends browsers to.
+const (
+	HomePath     = "/auth/"
+	FormPath     = "/auth/login"
+	TerminalPath = terminallogin.PagePath
+)
+
+// Issuer is an OIDC provider.
+type Issuer interface {
+	AuthorizationURL(ctx context.Context, attempt provider.Attempt) (string, error)
+	Redeem(ctx context.Context, attempt provider.Attempt, code string) (provider.Person, error)
+}
+
+// Directory checks passwords.
+type Directory interface {
+	Verify(ctx context.Context, user, password string) (provider.Person, error)
+}
+
+// Options are the settings of a Service.
+type Options struct {
+	Authority *authority.Authority
+	Resolver  *identify.Resolver
+	Logger    *slog.Logger
+	PublicURL *url.URL // nil to go by each request
+
+	Issuer    Issuer    // nil without OIDC
+	Directory Directory // nil without LDAP
+
+	SessionTTL     time.Duration
+	MaxPersonalTTL time.Duration
+}
+
+// Service is login on one replica.
+type Service struct {
+	options   Options
+	authority *authority.Authority
+	resolver  *identify.Resolver
+	sealer    sealer
+
+	throttle  *throttle
+	passwords *passwordCache
+	binds     singleflight.Group
+	bearers   *bearerCache
+}
+
+// New returns a service. It contacts no provider.
+func New(ctx context.Context, options Options) (*Service, error) {
+	key, err := options.Authority.SigningKey(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s := &Service{
+		options: options, authority: options.Authority, resolver: options.Resolver,
+		throttle: newThrottle(options.Authority.Now), passwords: newPasswordCache(), bearers: newCache[string, client.IssuedToken](),
+	}
+	s.sealer, err = newSealer(key)
+	return s, err
+}
+
+// OIDC reports whether people can log in by following [StartURL].
+func (s *Service) OIDC() bool { return s.options.Issuer != nil }
+
+// LDAP reports whether people can log in with a password.
+func (s *Service) LDAP() bool { return s.options.Directory != nil }
+
+// MaxPersonalTTL is the longest life of a personal token.
+func (s *Service) MaxPersonalTTL() time.Duration { return s.options.MaxPersonalTTL }
