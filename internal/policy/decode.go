@@ -161,6 +161,9 @@ func decodeBinding(e entry) client.BindingSpec {
 }
 
 func decodeRule(e entry) client.Rule {
+	if e.fields.Has("effect") && e.text("effect") == "" {
+		e.fields.Get("effect").Problem("effect is empty: write allow or except")
+	}
 	return client.Rule{PathPattern: e.text("path_pattern"), Capabilities: e.capabilities(), Effect: client.Effect(strings.ToLower(e.text("effect")))}
 }
 
@@ -204,7 +207,7 @@ func (e entry) description() *string {
 		return nil
 	}
 	e.file.lines[e.prefix+"description"] = n.Line()
-	return new(strings.TrimRight(n.Text(), "\n"))
+	return new(n.Text())
 }
 
 func (e entry) disabled() *bool {

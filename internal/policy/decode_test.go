@@ -45,7 +45,7 @@ func TestAFileMeansTheSameHoweverItIsSaved(t *testing.T) {
 		"byte-order mark":   "\ufeff" + text,
 		"CRLF":              strings.ReplaceAll(text, "\n", "\r\n"),
 		"UTF-16":            wide,
-		"JSON":              string(asJSON),
+		"JSON":              strings.ReplaceAll(string(asJSON), "/", `\/`),
 		"document markers":  "---\n" + text + "---\n",
 		"letter case":       strings.NewReplacer("principal: ci", "Principal: CI", "pull", "PULL", "except", "Except", "group:", "Group:", "true", "Yes").Replace(text),
 		"synonyms":          strings.NewReplacer("pull", "download", "push", "deploy, upload", "[read]", "[install]").Replace(text),
@@ -107,16 +107,20 @@ func TestFilesThatAreRefusedWhole(t *testing.T) {
 		bomb += fmt.Sprintf("a%d: &a%d [%s]\n", i, i, strings.Repeat(fmt.Sprintf("*a%d,", i-1), 9))
 	}
 	for name, tc := range map[string]struct{ text, want string }{
-		"empty":          {"# nothing\n", "p.yaml:1: the file is empty"},
-		"too large":      {strings.Repeat("#", yamldoc.MaxSize+1), "limit of 32 MiB"},
-		"alias bomb":     {bomb, "aliases repeat more than"},
-		"alias loop":     {"grants: &g [*g]", "p.yaml:1: aliases"},
-		"deep nesting":   {"grants: " + strings.Repeat("[", 100_000), "p.yaml:1: not valid YAML"},
-		"two documents":  {"version: 1\n---\nversion: 1\n", "p.yaml:3: a second document"},
-		"a bare star":    {"grants:\n  - principal: ci\n    path_pattern: *\n", "p.yaml:3: not valid YAML: did not find expected alphabetic or numeric character; put quotes"},
-		"a bare {scope}": {"roles:\n  - grants:\n    - path_pattern: {scope}/*\n", "put quotes"},
-		"tabs":           {"grants:\n\t- principal: ci\n", "p.yaml:2: not valid YAML: indent with spaces"},
-		"a code page":    {"version: 1\n# caf\xe9\n", "line 2 is neither UTF-8"},
+		"empty":                    {"# nothing\n", "p.yaml:1: the file is empty"},
+		"too large":                {strings.Repeat("#", yamldoc.MaxSize+1), "limit of 32 MiB"},
+		"alias bomb":               {bomb, "aliases repeat more than"},
+		"alias loop":               {"grants: &g [*g]", "p.yaml:1: aliases"},
+		"deep nesting":             {"grants: " + strings.Repeat("[", 100_000), "p.yaml:1: not valid YAML"},
+		"two documents":            {"version: 1\n---\nversion: 1\n", "p.yaml:3: a second document"},
+		"a bare star":              {"grants:\n  - principal: ci\n    path_pattern: *\n", "p.yaml:3: not valid YAML: put quotes"},
+		"a bare {scope}":           {"roles:\n  - grants:\n    - path_pattern: {scope}/*\n", "put quotes"},
+		"tabs":                     {"grants:\n\t- principal: ci\n", "p.yaml:2: not valid YAML: indent with spaces"},
+		"braces in a flow mapping": {"bindings:\n  - {principal: ci, scope: remote/hub/{self}}\n", "put quotes"},
+		"a Markdown fence":         {"```yaml\nversion: 1\n```\n", "p.yaml:1: not valid YAML: take out the Markdown fence"},
+		"a no-break space":         {"version:\u00a01\n\ngrants:\n", "p.yaml:1: not valid YAML: this line has a no-break space"},
+		"an empty effect":          {"grants: [{principal: ci, path_pattern: a, capabilities: read, effect: }]", "effect is empty"},
+		"a code page":              {"version: 1\n# caf\xe9\n", "line 2 is neither UTF-8"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := Read("p.yaml", strings.NewReader(tc.text))
@@ -139,8 +143,7 @@ func TestWhatIsEncodedReadsBackTheSame(t *testing.T) {
 		rapid.SampledFrom([]string{"null", "No", "007", "1e3", "~", "<<", "a:", "a: b"}))
 	property := func(t *rapid.T) {
 		s, text := NewState(), awkward.Draw(t, "text")
-		description := strings.TrimRight(text, "\n")
-		s.Records["ci"] = Record{Description: &description}
+		s.Records["ci"] = Record{Description: new(text + "\n")}
 		if group, err := acl.Group(text); err == nil {
 			s.Records[group] = Record{}
 			s.Members[Member{group, acl.Principal("user:" + text)}] = ""

@@ -103,7 +103,10 @@ func readText(files fs.FS, name string) ([]byte, error) {
 
 func (b *builder) parseArtipie(name, file string, text []byte) artipieFile {
 	text = bareStar.ReplaceAll(password.ReplaceAll(text, []byte("$1 hidden")), []byte(`$1"*"$2`))
-	root, _ := yamldoc.Parse(file, text, &b.problems)
+	root, ok := yamldoc.Parse(file, text, &b.problems)
+	if ok && root.Absent() {
+		b.remark("%s is empty, so it gives nothing", file)
+	}
 	f := artipieFile{name: name, at: root}
 	for _, entry := range root.Entries() {
 		switch entry.Name {

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
@@ -37,13 +36,12 @@ type zotEntry struct {
 // accessControl finds that section of a configuration in JSON or YAML.
 func (b *builder) accessControl(file string, text []byte) (yamldoc.Node, bool) {
 	// YAML would read much that zot refuses as JSON, and read it as something else.
-	if bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) || strings.HasSuffix(strings.ToLower(file), ".json") {
+	if start := bytes.TrimSpace(text); bytes.HasPrefix(start, []byte("{")) || bytes.HasPrefix(start, []byte("/")) || strings.HasSuffix(strings.ToLower(file), ".json") {
 		if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 			line := 1 + bytes.Count(text[:max(syntax.Offset-1, 0)], []byte("\n"))
 			b.problems.Add(file, line, "not valid JSON, which has no comments, trailing commas or single quotes: "+syntax.Error())
 			return yamldoc.Node{}, false
 		}
-		text = jsonAsYAML(text)
 	}
 	root, ok := yamldoc.Parse(file, text, &b.problems)
 	if !ok {
@@ -58,25 +56,6 @@ func (b *builder) accessControl(file string, text []byte) (yamldoc.Node, bool) {
 		section.Problem("there is no http.accessControl to import: give zot's whole configuration, as JSON or YAML")
 	}
 	return section, section.IsMapping()
-}
-
-// jsonAsYAML rewrites, line for line, the few things in valid JSON that the YAML parser refuses.
-func jsonAsYAML(text []byte) []byte {
-	out := make([]byte, 0, len(text))
-	for len(text) > 0 {
-		start := bytes.IndexByte(text, '"')
-		if start < 0 {
-			start = len(text)
-		}
-		out, text = append(out, bytes.ReplaceAll(text[:start], []byte("\t"), []byte(" "))...), text[start:]
-		var value string
-		if decoder := json.NewDecoder(bytes.NewReader(text)); decoder.Decode(&value) == nil {
-			out, text = strconv.AppendQuote(out, value), text[decoder.InputOffset():]
-		} else {
-			break
-		}
-	}
-	return out
 }
 
 // zotPatterns reads the section. zot lowers the case of every key in its file, patterns and the

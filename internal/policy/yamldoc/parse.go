@@ -4,6 +4,7 @@ package yamldoc
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"io"
 	"regexp"
@@ -25,6 +26,9 @@ const (
 // Parse reads one document. If that fails it notes why and returns false.
 func Parse(file string, text []byte, problems *Problems) (Node, bool) {
 	src := &source{file: file, problems: problems}
+	if json.Valid(text) {
+		text = jsonAsYAML(text)
+	}
 	var root *yaml.Node
 	for decoder := yaml.NewDecoder(bytes.NewReader(text)); ; {
 		var doc yaml.Node
@@ -46,11 +50,44 @@ func Parse(file string, text []byte, problems *Problems) (Node, bool) {
 	}
 }
 
+// jsonAsYAML rewrites, line for line, the few things in valid JSON that the YAML parser refuses.
+func jsonAsYAML(text []byte) []byte {
+	out := make([]byte, 0, len(text))
+	for len(text) > 0 {
+		start := bytes.IndexByte(text, '"')
+		if start < 0 {
+			start = len(text)
+		}
+		out, text = append(out, bytes.ReplaceAll(text[:start], []byte("\t"), []byte(" "))...), text[start:]
+		var value string
+		if decoder := json.NewDecoder(bytes.NewReader(text)); decoder.Decode(&value) == nil {
+			out, text = strconv.AppendQuote(out, value), text[decoder.InputOffset():]
+		} else {
+			break
+		}
+	}
+	return out
+}
+
 var (
 	errorLine    = regexp.MustCompile(`^line (\d+): `)
 	unknownAlias = regexp.MustCompile(`^unknown anchor '(.*)' referenced`)
-	needsQuotes  = regexp.MustCompile(`(^|[:,\[-])\s*(\*|\{(self|scope|definition)\})|[{\[].*[^"'\s]\{(self|scope|definition)\}`)
 )
+
+var usualCauses = []struct {
+	pattern *regexp.Regexp
+	before  int // how many lines before the parser's it may stand
+	advice  string
+}{
+	{regexp.MustCompile(`^ *\t`), 0, "indent with spaces, not tabs"},
+	{regexp.MustCompile(`(^ *|[:-])\x{a0}`), 2, "this line has a no-break space where a plain one belongs"},
+	{regexp.MustCompile("^```"), 0, "take out the Markdown fence round the file"},
+	{regexp.MustCompile(`^\s*//`), 2, "a comment starts with #, and JSON has none"},
+	{
+		regexp.MustCompile(`(^|: |- |[,\[])\s*(\*($|[^\w])|\{(self|scope|definition)\})|\{.*: [^"'\s]+\{(self|scope|definition)\}`), 0,
+		"put quotes round a pattern that starts with * or holds braces",
+	},
+}
 
 // describe adds what the parser's message lacks: the line in some cases, and the usual causes.
 func describe(err error, text []byte) (line int, message string) {
@@ -64,19 +101,16 @@ func describe(err error, text []byte) (line int, message string) {
 	} else if at := bytes.IndexFunc(text, isControl); at >= 0 {
 		line += bytes.Count(text[:at], []byte("\n"))
 	}
-	// The parser often names the line before the one at fault.
+	// The parser often names the line before the one at fault, or the one after.
 	number := 0
 	for content := range bytes.Lines(text) {
-		switch number++; {
-		case number < line:
-		case number > line+1:
-			return line, "not valid YAML: " + message
-		case bytes.HasPrefix(bytes.TrimLeft(content, " "), []byte("\t")):
-			return number, "not valid YAML: indent with spaces, not tabs"
-		case bytes.HasPrefix(bytes.TrimLeft(content, " "), []byte("\u00a0")):
-			return number, "not valid YAML: indent with plain spaces, not no-break spaces"
-		case needsQuotes.Match(content):
-			return number, "not valid YAML: " + message + "; put quotes round a pattern that starts with * or holds braces"
+		if number++; number > line+1 {
+			break
+		}
+		for _, cause := range usualCauses {
+			if number >= line-cause.before && cause.pattern.Match(content) {
+				return number, "not valid YAML: " + cause.advice
+			}
 		}
 	}
 	return line, "not valid YAML: " + message

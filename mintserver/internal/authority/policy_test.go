@@ -12,8 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 
 const companyPolicy = `
@@ -286,10 +288,21 @@ func TestPolicyMayBeLargerThanOtherBodies(t *testing.T) {
 
 func BenchmarkApplyPolicyOf100000Grants(b *testing.B) {
 	req := manyGrants(100_000)
-	for b.Loop() {
-		s := servertest.Start(b)
-		_, err := s.Admin.ApplyPolicy(b.Context(), req)
-		require.NoError(b, err)
-		s.Stop(b)
+	for _, database := range []string{"SQLite", "PostgreSQL"} {
+		b.Run(database, func(b *testing.B) {
+			for b.Loop() {
+				b.StopTimer()
+				s := servertest.Start(b, func(c *mintserver.Config) {
+					if database == "PostgreSQL" {
+						c.DB = pgtest.URL(b)
+					}
+				})
+				patient, err := client.New(client.Config{BaseURL: s.URL, Token: s.AdminToken, Timeout: 3 * time.Minute})
+				require.NoError(b, err)
+				b.StartTimer()
+				_, err = patient.ApplyPolicy(b.Context(), req)
+				require.NoError(b, err)
+			}
+		})
 	}
 }
