@@ -34,12 +34,19 @@ type podSelector struct {
 type container struct {
 	Name, Image  string
 	VolumeMounts []struct{ Name string } `yaml:"volumeMounts"`
+	Readiness    struct {
+		Get struct{ Path string } `yaml:"httpGet"`
+	} `yaml:"readinessProbe"`
+	EnvFrom []struct {
+		ConfigMap struct{ Name string } `yaml:"configMapRef"`
+	} `yaml:"envFrom"`
 }
 
 // object holds the fields of Kubernetes objects that tie them to each other.
 type object struct {
 	Kind     string
 	Metadata struct{ Name string }
+	Data     map[string]string
 	Spec     struct {
 		Selector yaml.Node
 		Ingress  []struct {
@@ -91,6 +98,17 @@ func TestTheServersManifestsBuildAndSelectItsPods(t *testing.T) {
 	for name, o := range objects {
 		if o.Kind == "Secret" {
 			t.Errorf("%s is in the manifests", name)
+		}
+	}
+}
+
+func TestOnlyAnEnforcingServerLeavesTheServiceWithoutItsDatabase(t *testing.T) {
+	for dir, want := range map[string]string{"server": "true /api/v2/auth/readyz", "observing": "false /api/v2/auth/healthz"} {
+		objects := kustomized(t, root+"/deploy/kubernetes/"+dir)
+		server := objects["Deployment/aapi"].Spec.Template.Spec.Containers[0]
+		settings := objects["ConfigMap/"+server.EnvFrom[0].ConfigMap.Name].Data
+		if got := settings["AUTH_ENFORCE"] + " " + server.Readiness.Get.Path; got != want {
+			t.Errorf("%s: AUTH_ENFORCE and the readiness probe are %q, want %q", dir, got, want)
 		}
 	}
 }

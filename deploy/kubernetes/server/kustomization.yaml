@@ -22,5 +22,5 @@ configMapGenerator:
     literals:
       - AUTH_UPSTREAM=http://artifactapi:8000
       - AUTH_PUBLIC_URL=https://artifacts.example.com
-      - AUTH_ENFORCE=false
+      - AUTH_ENFORCE=true
       - AUTH_AUDIT_LOG=-
