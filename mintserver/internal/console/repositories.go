@@ -1,0 +1,146 @@
+package console
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+)
+
+// ownScopes returns the repositories and namespaces whose grants the viewer was given by name.
+func (v *visit) ownScopes() []acl.BindingScope {
+	var scopes []acl.BindingScope
+	for _, g := range v.caller.Grants() {
+		text, delegated := strings.CutPrefix(g.Pattern.String(), "admin/grants/")
+		text, whole := strings.CutSuffix(text, "/*")
+		if !delegated || !whole {
+			continue
+		}
+		scope, err := acl.ParseBindingScope(strings.ReplaceAll(text, acl.SelfPlaceholder, v.caller.Principal.Name()))
+		if err == nil && scope != acl.Everywhere && v.mayBind("", scope, acl.Read) {
+			scopes = append(scopes, scope)
+		}
+	}
+	slices.Sort(scopes)
+	return slices.Compact(scopes)
+}
+
+// rulesMentioning returns all the rules in which a text occurs.
+func (v *visit) rulesMentioning(text string) ([]rule, error) {
+	grants, err := collect(text, func(w authority.Window) (client.Page[client.Grant], error) {
+		return v.Authority.Grants(v.ctx, v.caller, client.GrantFilter{}, w)
+	})
+	return fold(grants), err
+}
+
+// repository returns the one repository that a rule is about.
+func (r rule) repository() (acl.BindingScope, bool) {
+	pattern, err := acl.ParsePattern(r.Pattern)
+	if err != nil {
+		return "", false
+	}
+	return pattern.Repository()
+}
+
+type repositoryRow struct {
+	Name            acl.BindingScope
+	Owners          []string
+	Bindings, Rules int
+}
+
+// showRepositories lists those that the policy names. The server keeps no list of what exists upstream.
+func showRepositories(v *visit) error {
+	search := v.param(searchParam)
+	bindings, err := collect(search, func(w authority.Window) (client.Page[client.Binding], error) {
+		return v.Authority.Bindings(v.ctx, v.caller, client.BindingFilter{}, w)
+	})
+	if err != nil {
+		return err
+	}
+	rules, err := v.rulesMentioning(search)
+	if err != nil {
+		return err
+	}
+	rows := slices.DeleteFunc(tally(v.ownScopes(), bindings, rules), func(r *repositoryRow) bool {
+		return r.Name == acl.Everywhere || !holds(search, string(r.Name)) || !v.mayBind("", r.Name, acl.Read)
+	})
+	l := cut(v, "after", rows, func(r *repositoryRow) repositoryRow { return *r })
+	l.Add = v.offer(v.maySome(acl.Create, anyGrant), newBindingPath)
+	return render(v, http.StatusOK, "repositories", "Repositories", l)
+}
+
+func tally(own []acl.BindingScope, bindings []client.Binding, rules []rule) []*repositoryRow {
+	rows := map[acl.BindingScope]*repositoryRow{}
+	row := func(name acl.BindingScope) *repositoryRow {
+		rows[name] = cmp.Or(rows[name], &repositoryRow{Name: name})
+		return rows[name]
+	}
+	for _, scope := range own {
+		row(scope)
+	}
+	for _, b := range bindings {
+		r := row(acl.BindingScope(b.Scope))
+		if r.Bindings++; b.Role == acl.RoleOwner.Name() {
+			r.Owners = append(r.Owners, b.Principal)
+		}
+	}
+	for _, r := range rules {
+		if name, ok := r.repository(); ok {
+			row(name).Rules++
+		}
+	}
+	return slices.SortedFunc(maps.Values(rows), func(a, b *repositoryRow) int { return cmp.Compare(a.Name, b.Name) })
+}
+
+type repositoryPage struct {
+	Name     acl.BindingScope
+	Open     []string // what anonymous may do to all of it
+	Bindings listing[bindingRow]
+	Rules    listing[rule]
+}
+
+func showRepository(v *visit) error {
+	scope, err := acl.ParseBindingScope(v.param("name"))
+	if err != nil || scope == acl.Everywhere {
+		return invalid("name", "must be a repository such as remote/team, or a namespace in one")
+	}
+	page, contents := repositoryPage{Name: scope}, scope.Contents().String()
+	if page.Open, err = v.openToAll(contents); err != nil {
+		return err
+	}
+	if page.Bindings, err = v.bindings(client.BindingFilter{Scope: string(scope)}); err != nil {
+		return err
+	}
+	rules, err := v.rulesMentioning(strings.TrimPrefix(string(scope), scope.Kind()))
+	if err != nil {
+		return err
+	}
+	page.Rules = cut(v, "grants", slices.DeleteFunc(rules, func(r rule) bool {
+		name, _ := r.repository()
+		return name != scope && !acl.BindingScope(strings.TrimPrefix(r.Pattern, "admin/grants/")).Within(scope)
+	}), v.dress)
+	page.Rules.Add = v.offer(v.mayBind("", scope, acl.Create), newGrantPath, "path_pattern", contents)
+	return render(v, http.StatusOK, "repository", string(scope), page)
+}
+
+// openToAll returns the capabilities that anonymous has on all that a pattern matches.
+func (v *visit) openToAll(pattern string) (open []string, err error) {
+	names := acl.All.Names()
+	answer, err := v.Authority.Check(v.ctx, v.caller, client.CheckRequest{
+		Principal: string(acl.Anonymous),
+		Checks: each(names, func(name string) client.Question {
+			return client.Question{Resource: pattern, Capability: client.Capability(name)}
+		}),
+	})
+	for i, verdict := range answer.Results {
+		if verdict.Allowed {
+			open = append(open, names[i])
+		}
+	}
+	return open, err
+}

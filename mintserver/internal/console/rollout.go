@@ -1,0 +1,134 @@
+package console
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy"
+)
+
+type rolloutPage struct {
+	Enforcing bool
+	Open      []string // what anonymous may do everywhere
+	OpenKnown bool
+	Periods   []tab
+	Totals    []total
+	Chart     chart
+	Kept      []fact // the parts of the query that a search keeps
+	Entries   listing[trafficRow]
+	Export    string
+}
+
+type tab struct {
+	Label, URL string
+	Current    bool
+}
+
+// series is one outcome, as the chart and the table show it.
+type series struct {
+	Outcome     client.Outcome
+	Label, Hint string
+	of          func(client.TrafficPoint) int64
+}
+
+// allSeries is stacked from the ground up, so that what needs attention shares a base line.
+var allSeries = []series{
+	{client.OutcomeDenied, "Refused", "Turned away", func(p client.TrafficPoint) int64 { return p.Denied }},
+	{client.OutcomeWouldDeny, "Would be refused", "Let through while observing", func(p client.TrafficPoint) int64 { return p.WouldDeny }},
+	{client.OutcomeAnonymous, "Relies on anonymous", "Works only because anyone may", func(p client.TrafficPoint) int64 { return p.Anonymous }},
+	{client.OutcomeAllowed, "Allowed", "By the caller's own grants", func(p client.TrafficPoint) int64 { return p.Allowed }},
+}
+
+type total struct {
+	series
+	Count   int64
+	URL     string
+	Current bool
+}
+
+type trafficRow struct {
+	client.TrafficEntry
+	Who        mention
+	Label      string
+	Why, Grant string
+}
+
+func showRollout(v *visit) error {
+	p, ok := findPeriod(cmp.Or(v.param("period"), "24h"))
+	if !ok {
+		return invalid("period", "must be 1h, 24h, 7d or 30d")
+	}
+	now, outcome := v.Authority.Now(), client.Outcome(v.param("outcome"))
+	traffic, err := v.Authority.Traffic(v.ctx, v.caller, now.Add(-p.length))
+	if err != nil {
+		return err
+	}
+	page := rolloutPage{
+		Enforcing: v.Authority.Enforcing(), Chart: drawChart(traffic, p, now), Totals: v.totals(traffic, outcome),
+		Kept:    []fact{{"period", p.Name}, {"outcome", string(outcome)}},
+		Periods: each(periods, func(o period) tab { return tab{o.Name, v.here("period", o.Name, "after", ""), o == p} }),
+		Entries: cut(v, "after", slices.DeleteFunc(traffic.Entries, func(e client.TrafficEntry) bool {
+			wanted := e.Outcome == outcome || outcome == "" && e.Outcome != client.OutcomeAllowed
+			return !wanted || !holds(v.param(searchParam), e.Principal, e.Resource)
+		}), v.trafficRow),
+	}
+	if page.OpenKnown = v.caller.MayManage(everything, acl.Read); page.OpenKnown {
+		page.Export = exportPath
+		if page.Open, err = v.openToAll("remote/*"); err != nil {
+			return err
+		}
+	}
+	return render(v, http.StatusOK, "rollout", "Rollout", page)
+}
+
+func (v *visit) totals(traffic client.Traffic, chosen client.Outcome) []total {
+	var totals []total
+	for _, s := range slices.Backward(allSeries) {
+		t := total{series: s, Current: s.Outcome == chosen, URL: v.here("outcome", string(s.Outcome), "after", "")}
+		if t.Current {
+			t.URL = v.here("outcome", "", "after", "")
+		}
+		for _, point := range traffic.Timeline {
+			t.Count += s.of(point)
+		}
+		totals = append(totals, t)
+	}
+	return totals
+}
+
+func (v *visit) trafficRow(e client.TrafficEntry) trafficRow {
+	row := trafficRow{TrafficEntry: e, Who: v.mention(e.Principal)}
+	if i := slices.IndexFunc(allSeries, func(s series) bool { return s.Outcome == e.Outcome }); i >= 0 {
+		row.Label = allSeries[i].Label
+	}
+	// A * or a placeholder that a client put in a path must not turn into a wide grant.
+	literal := e.Resource
+	if e.Extent != client.ExtentExact {
+		literal = strings.TrimSuffix(literal, "*")
+	}
+	if e.Principal == client.OtherPrincipals || strings.ContainsAny(literal, "*{") {
+		return row
+	}
+	region := policy.RegionOf(e)
+	if v.caller.MayManage(region, acl.Read) {
+		row.Why = link(testerPath, "principal", e.Principal, "capability", string(e.Capability), "resource", e.Resource)
+	}
+	row.Grant = v.offer(e.Outcome != client.OutcomeAllowed && v.caller.MayManage(region, acl.Create), newGrantPath,
+		"principal", e.Principal, "path_pattern", e.Resource, "capability", string(e.Capability))
+	return row
+}
+
+func exportPolicy(v *visit) error {
+	exported, err := v.Authority.ExportPolicy(v.ctx, v.caller)
+	if err != nil {
+		return err
+	}
+	v.w.Header().Set("Content-Type", "application/yaml")
+	v.w.Header().Set("Content-Disposition", `attachment; filename="policy.yaml"`)
+	_, _ = v.w.Write(policy.Encode(exported)) // fails only if the viewer has left
+	return nil
+}

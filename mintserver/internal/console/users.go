@@ -1,0 +1,58 @@
+package console
+
+import (
+	"net/http"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+)
+
+func showUsers(v *visit) error {
+	page, err := v.Authority.Users(v.ctx, v.caller, v.window("after"))
+	if err != nil {
+		return err
+	}
+	return render(v, http.StatusOK, "users", "Users", newListing(v, "after", page.Items, page.Next))
+}
+
+type userPage struct {
+	client.User
+	Known    bool // access can be given before the first login
+	Reported []mention
+	Controls controls
+	Tokens   listing[tokenRow]
+	Access   access
+}
+
+func showUser(v *visit) error {
+	name := v.param("name")
+	user, err := v.Authority.User(v.ctx, v.caller, name)
+	if err != nil && !client.HasCode(err, client.CodeUserNotFound) {
+		return err
+	}
+	p := acl.Principal("user:" + name)
+	page := userPage{User: user, Known: err == nil}
+	page.ID = name
+	if page.Known {
+		page.Reported = each(user.Groups, func(name string) mention { return v.mention("group:" + name) })
+		page.Controls = v.controlsOf(p, user.Disabled, acl.Write, acl.Create)
+		if page.Tokens, err = v.tokensOf(p); err != nil {
+			return err
+		}
+	}
+	if page.Access, err = v.accessOf(p); err != nil {
+		return err
+	}
+	return render(v, http.StatusOK, "user", name, page)
+}
+
+func setUserDisabled(disabled bool) func(*visit) (string, error) {
+	return func(v *visit) (string, error) {
+		_, err := v.Authority.UpdateUser(v.ctx, v.caller, v.param("name"), client.UserUpdate{Disabled: &disabled})
+		return "", err
+	}
+}
+
+func deleteUser(v *visit) (string, error) {
+	return usersPath, v.Authority.DeleteUser(v.ctx, v.caller, v.param("name"))
+}
