@@ -25,7 +25,7 @@ lint: ## Check formatting, types and style, tests included
 	go run $(GOLANGCI_LINT) run
 
 bench: ## Measure each goal of docs/performance.md beside its baseline
-	go run -tags e2e,bench ./e2e/bench
+	go test -tags bench -run NONE -bench . -benchtime 1x -timeout 25m ./e2e/bench
 
 dist: ## Build the release archives into dist/
 	deploy/release/dist.sh
