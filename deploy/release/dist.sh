@@ -26,7 +26,7 @@ for platform in "${platforms[@]}"; do
 	(cd "$work/$name" && checksums aapi terraform-provider-aapi "$plugin" >SHA256SUMS)
 	cp -R LICENSE README.md SECURITY.md docs deploy/systemd/aapi.{service,env} "$work/$name/"
 	"$tar" -C "$work" --format=ustar --sort=name --mtime="@$epoch" --owner=0 --group=0 --numeric-owner \
-		--mode=u=rwX,go=rX,a-s -cf - "$name" | gzip -9n >"$work/$name.tar.gz"
+		--mode=u=rwX,go=rX,a-s -cf - "$name" | gzip -n >"$work/$name.tar.gz"
 done
 (cd "$work" && checksums aapi_*.tar.gz >SHA256SUMS)
 

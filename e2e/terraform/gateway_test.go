@@ -75,7 +75,7 @@ func TestTheRequestsOfArtifactAPIsProviderPassTheGatewayWhileTheLeaseLasts(t *te
 		}
 	}
 	for i, r := range upstream.Requests() {
-		if r.Header.Get("Authorization") != "" || i >= passed && r.Method != "GET" {
+		if r.Header.Get("Authorization") != "" || i >= passed && r.Method != http.MethodGet {
 			t.Errorf("%s %s reached the upstream with a token, or although it was refused", r.Method, r.URI)
 		}
 	}

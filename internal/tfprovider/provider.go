@@ -31,7 +31,7 @@ const Address = "registry.terraform.io/artifactapi/aapi"
 
 const (
 	endpointVariable = "ARTIFACTAPI_URL"
-	tokenVariable    = "ARTIFACTAPI_TOKEN" //nolint:gosec // the name of a variable
+	tokenVariable    = "ARTIFACTAPI_TOKEN"
 )
 
 // New returns the provider.

@@ -47,5 +47,5 @@ func install(source, target string) ([]byte, error) {
 	if err = errors.Join(err, out.Chmod(0o755), out.Close()); err != nil {
 		return nil, err
 	}
-	return sum.Sum(nil), os.Rename(out.Name(), target)
+	return sum.Sum(nil), os.Rename(out.Name(), target) //nolint:gosec // as above
 }
