@@ -1,8 +1,9 @@
 package audit
 
 import (
-	"bufio"
+	"bytes"
 	"encoding/json"
+	"io"
 	"log/slog"
 	"net/netip"
 	"os"
@@ -15,6 +16,7 @@ import (
 
 const (
 	queueLength  = 8192
+	bufferSize   = 64 << 10
 	closeTimeout = 2 * time.Second
 )
 
@@ -23,8 +25,8 @@ const (
 type Log struct {
 	path    string
 	file    *os.File
-	out     *bufio.Writer
-	pending uint64 // lines in out
+	pending []byte // whole lines, so that none is split between two writes
+	torn    bool   // the file ends in part of a line
 	failing bool
 	logger  *slog.Logger
 
@@ -47,6 +49,7 @@ type line struct {
 	Address    netip.Addr     `json:"address,omitzero"`
 	Method     string         `json:"method"`
 	Resource   string         `json:"resource"`
+	Whole      bool           `json:"whole,omitempty"`
 	Capability acl.Capability `json:"capability,omitempty"`
 	Grant      *lineGrant     `json:"grant"`
 }
@@ -66,7 +69,6 @@ func Open(path string, logger *slog.Logger) (*Log, error) {
 			return nil, err
 		}
 	}
-	l.out = bufio.NewWriterSize(l.file, 64<<10)
 	go l.run()
 	return l, nil
 }
@@ -127,7 +129,7 @@ func (l *Log) run() {
 func (l *Log) write(e stamped) {
 	entry := line{
 		e.at.UTC(), e.Result.String(), e.Principal, e.TokenID, e.Rejected, e.Address,
-		token.Redact(e.Method), token.Redact(e.Resource), e.Capability, nil,
+		token.Redact(e.Method), token.Redact(e.Resource), e.Whole, e.Capability, nil,
 	}
 	if g := e.Grant; g != nil {
 		entry.Grant = &lineGrant{g.Principal, g.Pattern, g.Effect}
@@ -137,25 +139,35 @@ func (l *Log) write(e stamped) {
 		l.dropped.Add(1)
 		return
 	}
-	if len(text) >= l.out.Available() {
-		l.flush() // so that no line is split between two writes
+	if l.pending = append(append(l.pending, text...), '\n'); len(l.pending) >= bufferSize {
+		l.flush()
 	}
-	l.pending++
-	_, _ = l.out.Write(append(text, '\n')) // flush sees the error
 }
 
 func (l *Log) flush() {
-	err := l.out.Flush()
-	if err != nil {
-		l.dropped.Add(l.pending)
-		l.out.Reset(l.file)
-		if !l.failing {
-			l.logger.Error("cannot write the audit log", "error", err)
+	if len(l.pending) == 0 {
+		return
+	}
+	written, err := l.writeLines(l.file, l.pending)
+	l.dropped.Add(uint64(bytes.Count(l.pending[written:], newline))) //nolint:gosec // a count is not negative
+	if err != nil && !l.failing {
+		l.logger.Error("cannot write the audit log", "error", err)
+	}
+	l.pending, l.failing = l.pending[:0], err != nil
+}
+
+var newline = []byte{'\n'}
+
+// writeLines first ends a line that a full disk cut short, which would else spoil the next one too.
+func (l *Log) writeLines(to io.Writer, lines []byte) (written int, err error) {
+	if l.torn {
+		if _, err := to.Write(newline); err != nil {
+			return 0, err
 		}
 	}
-	if l.pending > 0 {
-		l.pending, l.failing = 0, err != nil
-	}
+	written, err = to.Write(lines)
+	l.torn = written > 0 && lines[written-1] != '\n'
+	return written, err
 }
 
 // followRotation starts a new file when the one being written has been moved or deleted.
@@ -170,7 +182,6 @@ func (l *Log) followRotation() {
 	if file, err := appendTo(l.path); err == nil {
 		l.flush()
 		_ = l.file.Close() // all is flushed or counted
-		l.file = file
-		l.out.Reset(file)
+		l.file, l.torn = file, false
 	}
 }

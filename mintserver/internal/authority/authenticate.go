@@ -103,7 +103,7 @@ func newLookupLimiter() lookupLimiter {
 func (l *lookupLimiter) lane(from netip.Addr) chan struct{} {
 	address := from.As16()
 	key := address[:]
-	if from.Is6() {
+	if from.Unmap().Is6() {
 		key = key[:8] // one host has a whole /64
 	}
 	return l.lanes[maphash.Bytes(l.seed, key)%lookupLanes]
@@ -111,19 +111,45 @@ func (l *lookupLimiter) lane(from netip.Addr) chan struct{} {
 
 // lookUp reads a token from the database. It returns nil for an unknown one, and remembers nothing of it.
 func (a *Authority) lookUp(ctx context.Context, hash token.Hash, from netip.Addr) (*cachedToken, error) {
-	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	patience := a.replica.patience(ctx, lookupTimeout)
+	if patience == 0 {
+		return nil, errStale
+	}
+	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	lane := a.lookups.lane(from)
 	select {
 	case lane <- struct{}{}:
-		defer func() { <-lane }()
-	case <-ctx.Done():
+	case <-waiting.Done():
 		a.counts.shed.Add(1)
 		return nil, unavailable("too many unknown tokens are being checked")
 	}
+	type answer struct {
+		token *cachedToken
+		err   error
+	}
+	answered := make(chan answer, 1)
+	// The read outlives a request that gives up: cancelling it would cost its connection, and a
+	// database that is slow to connect to would then never be read at all.
+	go func() {
+		defer func() { <-lane }()
+		t, err := a.readToken(hash)
+		answered <- answer{t, err}
+	}()
+	select {
+	case got := <-answered:
+		return got.token, got.err
+	case <-waiting.Done():
+		return nil, unavailable("the database is too slow to check a token")
+	}
+}
+
+func (a *Authority) readToken(hash token.Hash) (*cachedToken, error) {
 	if t := a.cache.get(hash); t != nil {
 		return t, nil
 	}
+	ctx, cancel := context.WithTimeout(a.background, queryTimeout)
+	defer cancel()
 	a.counts.lookups.Add(1)
 	fill := a.cache.begin(hash)
 	defer fill.end()

@@ -148,7 +148,9 @@ func (c *tokenCache) forget(hashes []token.Hash) {
 func (c *tokenCache) forgetAll() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	clear(c.tokens)
+	for hash := range c.tokens {
+		c.drop(hash)
+	}
 	clear(c.filling)
 }
 

@@ -21,6 +21,7 @@ const (
 	queryTimeout    = 3 * time.Second
 	loadTimeout     = 2 * time.Minute
 	listenRetry     = time.Second
+	probeRetry      = time.Minute
 )
 
 type replica struct {
@@ -28,15 +29,21 @@ type replica struct {
 	position store.Position // owned by whoever has the turn in catchUps
 	catchUps *coalescer[int64]
 	peers    *coalescer[[]store.Replica]
-	beat     int64 // owned by the goroutine that follows the feed
 	lease    atomic.Pointer[lease]
 	failing  atomic.Bool
 	wake     chan struct{}
+
+	// Owned by the goroutine that follows the feed.
+	beat        int64
+	incarnation string
+
+	notified atomic.Bool
+	rows     atomic.Int64 // of all replicas, when last read
 }
 
 type lease struct {
-	until    time.Time
-	replaced chan struct{}
+	granted, until time.Time
+	replaced       chan struct{}
 }
 
 func (r *replica) init(id string) {
@@ -45,8 +52,15 @@ func (r *replica) init(id string) {
 	r.lease.Store(&lease{replaced: make(chan struct{})})
 }
 
-func (r *replica) setLease(until time.Time) {
-	close(r.lease.Swap(&lease{until, make(chan struct{})}).replaced)
+func (r *replica) setLease(granted, until time.Time) {
+	close(r.lease.Swap(&lease{granted, until, make(chan struct{})}).replaced)
+}
+
+// fail turns away the requests that wait for a lease. What is left of the present one still holds.
+func (r *replica) fail() {
+	r.failing.Store(true)
+	l := r.lease.Load()
+	r.setLease(l.granted, l.until)
 }
 
 // holds asks both clocks: the monotonic one stands still while a machine is suspended, and the wall
@@ -79,7 +93,7 @@ var errStale = unavailable("this server has lost touch with its database and can
 // awaitLease gives the database one chance. While it is known to be away, requests do not wait at all.
 func (a *Authority) awaitLease(ctx context.Context) error {
 	r := &a.replica
-	patience := time.NewTimer(refreshPatience)
+	patience := time.NewTimer(r.patience(ctx, refreshPatience))
 	defer patience.Stop()
 	for {
 		l := r.lease.Load()
@@ -93,6 +107,9 @@ func (a *Authority) awaitLease(ctx context.Context) error {
 		select {
 		case <-l.replaced:
 		case <-patience.C:
+			if hurried(ctx) {
+				return errStale
+			}
 			r.failing.Store(true)
 		case <-ctx.Done():
 			return ctx.Err()
@@ -116,7 +133,9 @@ func (a *Authority) follow(ctx context.Context) {
 		case <-r.wake:
 		}
 		err := a.renewLease(ctx)
-		r.failing.Store(err != nil)
+		if err != nil {
+			r.fail()
+		}
 		switch {
 		case ctx.Err() != nil:
 			return
@@ -149,7 +168,8 @@ func (a *Authority) renewLease(ctx context.Context) error {
 			r.nudge() // a writer is waiting to hear of it
 		}
 	}
-	r.setLease(began.Add(a.options.MaxStaleness))
+	r.failing.Store(false)
+	r.setLease(time.Now(), began.Add(a.options.MaxStaleness))
 	return nil
 }
 
@@ -159,13 +179,19 @@ func (a *Authority) heartbeat(ctx context.Context, applied int64) error {
 	r := &a.replica
 	r.beat++
 	sent := time.Now()
-	databaseTime, err := a.store.Heartbeat(ctx, store.Replica{ID: r.id, Applied: applied, Beat: r.beat, Allowance: a.options.MaxStaleness})
+	pulse, err := a.store.Heartbeat(ctx, store.Replica{ID: r.id, Applied: applied, Beat: r.beat, Allowance: a.options.MaxStaleness})
 	if err != nil {
 		return err
 	}
+	if pulse.Incarnation != r.incarnation {
+		// A mint leaves no trace in the feed, so the feed cannot tell that one was lost. Such a token
+		// would live on in memory, where no revoke could find it.
+		r.incarnation = pulse.Incarnation
+		a.cache.forgetAll()
+	}
 	// The database read its clock at some point of the round trip. The skew is left alone while it
 	// fits that span, so one slow heartbeat does not move it.
-	least, most := databaseTime.Sub(time.Now().Round(0)), databaseTime.Sub(sent.Round(0))
+	least, most := pulse.Time.Sub(time.Now().Round(0)), pulse.Time.Sub(sent.Round(0))
 	a.skew.Store(int64(min(max(time.Duration(a.skew.Load()), least), most)))
 	return nil
 }
@@ -174,19 +200,27 @@ func (a *Authority) heartbeat(ctx context.Context, applied int64) error {
 func (a *Authority) catchUp(ctx context.Context) (int64, error) {
 	r := &a.replica
 	return r.catchUps.do(ctx, func(ctx context.Context) (int64, error) {
-		query, cancel := context.WithTimeout(ctx, queryTimeout)
-		defer cancel()
-		entries, err := a.store.Feed(query, r.position)
-		if errors.Is(err, store.ErrFeedBroken) {
-			a.log.Warn("loading the whole policy again", "reason", err)
-			err = a.reload(ctx)
+		for {
+			if more, err := a.applyPage(ctx); err != nil || !more {
+				return r.position.Seq, err
+			}
 		}
-		for _, entry := range entries {
-			a.applyEntry(entry)
-			r.position = entry.Position
-		}
-		return r.position.Seq, err
 	})
+}
+
+func (a *Authority) applyPage(ctx context.Context) (more bool, err error) {
+	query, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	entries, err := a.store.Feed(query, a.replica.position)
+	if errors.Is(err, store.ErrFeedBroken) {
+		a.log.Warn("loading the whole policy again", "reason", err)
+		return false, a.reload(ctx)
+	}
+	for _, entry := range entries {
+		a.applyEntry(entry)
+		a.replica.position = entry.Position
+	}
+	return len(entries) == store.FeedPage, err
 }
 
 func (a *Authority) applyEntry(entry store.Entry) {
@@ -218,14 +252,29 @@ func (a *Authority) reload(ctx context.Context) error {
 }
 
 func (a *Authority) listen(ctx context.Context) {
-	for {
-		err := a.store.Listen(ctx, a.replica.nudge)
+	r := &a.replica
+	for warned := false; ; {
+		err := a.store.Listen(ctx, func() {
+			r.notified.Store(true)
+			r.nudge()
+		})
+		r.notified.Store(false)
 		a.log.Debug("not listening for changes; polling goes on", "error", err)
-		if !pause(ctx, listenRetry) {
+		retry := listenRetry
+		if errors.Is(err, store.ErrNoNotifications) {
+			if !warned {
+				a.log.Warn("the database's notifications do not arrive, as behind a transaction pooler: changes will take a little longer")
+			}
+			retry, warned = probeRetry, true
+		}
+		if !pause(ctx, retry) {
 			return
 		}
 	}
 }
+
+// Notified reports whether the database tells this server of changes, so that it need not wait for its next poll.
+func (a *Authority) Notified() bool { return a.replica.notified.Load() }
 
 // pause waits, and reports false if ctx ended first.
 func pause(ctx context.Context, d time.Duration) bool {

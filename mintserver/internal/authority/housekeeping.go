@@ -16,6 +16,11 @@ const (
 func (a *Authority) housekeep(ctx context.Context) {
 	for round := 0; pause(ctx, flushInterval); round++ {
 		a.writeUses(ctx, useGapSeconds)
+		if a.store.Shared() {
+			if err := a.releaseStrayLocks(ctx); err != nil {
+				a.log.Debug("could not release stray locks; will try again", "error", err)
+			}
+		}
 		if round%sweepEvery != 0 {
 			continue
 		}

@@ -7,6 +7,8 @@ import (
 	"encoding/hex"
 	"sync"
 	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
 const lockPoll = 50 * time.Millisecond
@@ -45,45 +47,62 @@ func (l *pathLocks) lock(ctx context.Context, name string) (unlock func(), err e
 	}
 }
 
+func (l *pathLocks) holds(name string) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.held[name] != nil
+}
+
 // LockPath takes a mutex on a resource that holds across replicas, waiting until ctx ends. A replica
 // that is out of touch with the database for longer than its staleness allowance loses its locks.
 func (a *Authority) LockPath(ctx context.Context, resource string) (unlock func(), err error) {
-	unlockHere, err := a.paths.lock(ctx, resource)
+	sum := sha256.Sum256([]byte(resource))
+	lock := store.Lock{Name: hex.EncodeToString(sum[:]), Ticket: rand.Text()}
+	unlockHere, err := a.paths.lock(ctx, lock.Name)
 	if err != nil || !a.store.Shared() {
 		return unlockHere, err
 	}
-	sum := sha256.Sum256([]byte(resource))
-	name, ticket := hex.EncodeToString(sum[:]), rand.Text()
-	release := func() {
-		defer unlockHere()
-		if a.unlock(name, ticket) != nil {
-			go a.keepUnlocking(name, ticket)
-		}
-	}
 	for {
-		taken, err := a.store.TryLock(ctx, name, a.replica.id, ticket)
+		taken, err := a.tryLock(ctx, lock)
 		if taken {
-			return release, nil
+			return func() {
+				defer unlockHere()
+				_ = a.unlock(context.WithoutCancel(ctx), lock) // else releaseStrayLocks does it
+			}, nil
 		}
 		if err == nil && !pause(ctx, lockPoll) {
 			err = ctx.Err()
 		}
 		if err != nil {
-			release() // the lock may have been taken although the answer was lost
+			unlockHere()
 			return nil, err
 		}
 	}
 }
 
-func (a *Authority) unlock(name, ticket string) error {
-	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
+// tryLock is not cut short by a client that hangs up, which would leave open whether the lock was taken.
+func (a *Authority) tryLock(ctx context.Context, lock store.Lock) (bool, error) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 	defer cancel()
-	return a.store.Unlock(ctx, name, ticket)
+	return a.store.TryLock(ctx, lock.Name, a.replica.id, lock.Ticket)
 }
 
-// keepUnlocking keeps a database outage from leaving a path locked for as long as this server runs.
-func (a *Authority) keepUnlocking(name, ticket string) {
-	for pause(a.background, time.Second) && a.unlock(name, ticket) != nil {
-		a.log.Debug("could not release a lock; will try again")
+func (a *Authority) unlock(ctx context.Context, lock store.Lock) error {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	return a.store.Unlock(ctx, lock.Name, lock.Ticket)
+}
+
+// releaseStrayLocks frees what the database holds in this server's name and no request does: a lock
+// whose release failed, or one that was taken after its request had given up on the answer.
+func (a *Authority) releaseStrayLocks(ctx context.Context) error {
+	query, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	locks, err := a.store.LocksOf(query, a.replica.id)
+	for _, lock := range locks {
+		if err == nil && !a.paths.holds(lock.Name) {
+			err = a.unlock(ctx, lock)
+		}
 	}
+	return err
 }

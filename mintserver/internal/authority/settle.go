@@ -63,6 +63,7 @@ func (a *Authority) reapReplicas(ctx context.Context) {
 		if err != nil {
 			continue
 		}
+		a.replica.rows.Store(int64(len(peers)))
 		latest := make(map[string]sighting, len(peers))
 		for _, p := range peers {
 			s, known := seen[p.ID]
@@ -78,6 +79,9 @@ func (a *Authority) reapReplicas(ctx context.Context) {
 	}
 }
 
+// Replicas is how many servers were using the database when this one last looked, itself included.
+func (a *Authority) Replicas() int { return int(max(a.replica.rows.Load(), 1)) }
+
 func (a *Authority) dropReplica(ctx context.Context, p store.Replica) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
@@ -88,7 +92,7 @@ func (a *Authority) dropReplica(ctx context.Context, p store.Replica) error {
 func (a *Authority) resign(ctx context.Context) {
 	r := &a.replica
 	r.failing.Store(true)
-	r.setLease(time.Time{})
+	r.setLease(time.Time{}, time.Time{})
 	if a.store.Shared() {
 		_ = a.dropReplica(ctx, store.Replica{ID: r.id, Beat: r.beat}) // the others reap the row otherwise
 	}

@@ -58,6 +58,7 @@ func New(a *authority.Authority, droppedLines func() uint64) *Metrics {
 	counter("aapi_policy_loads_total", "Times the whole policy was loaded, the start included.", func() uint64 { return a.Stats().Reloads })
 
 	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_cached_tokens", Help: "Tokens in memory."}, func() float64 { return float64(a.Stats().CachedTokens) })
+	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_replicas", Help: "Servers that use the database, as this one sees it."}, func() float64 { return float64(a.Replicas()) })
 	flag := func(name, help string, value func() bool) {
 		with.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
 			if value() {
@@ -67,6 +68,7 @@ func New(a *authority.Authority, droppedLines func() uint64) *Metrics {
 		})
 	}
 	flag("aapi_current", "1 while the server knows its memory to be current.", func() bool { return a.Stats().Current })
+	flag("aapi_notified", "1 while PostgreSQL's notifications reach the server.", a.Notified)
 	flag("aapi_enforcing", "1 if requests that no grant allows are refused.", a.Enforcing)
 	with.NewGauge(prometheus.GaugeOpts{Name: "aapi_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version.String()}}).Set(1)
 	return m

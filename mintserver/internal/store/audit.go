@@ -32,6 +32,14 @@ func (tx *Tx) Audit(ctx context.Context, a Audit) error {
 
 // SearchAudit returns up to limit records, newest first. beforeID continues an earlier search, unless it is zero.
 func (s *Store) SearchAudit(ctx context.Context, filter client.AuditFilter, beforeID int64, limit int) ([]client.AuditRecord, error) {
+	query, args := auditQuery(filter, beforeID, limit)
+	return queryAll(ctx, s.reads.session(), func(rows *sql.Rows) (r client.AuditRecord, err error) {
+		err = rows.Scan(&r.ID, timeColumn{&r.Time}, &r.Actor, &r.ActorTokenID, &r.Address, &r.Action, &r.Principal, &r.Detail)
+		return r, err
+	}, query, args...)
+}
+
+func auditQuery(filter client.AuditFilter, beforeID int64, limit int) (string, []any) {
 	conditions, args := []string{"TRUE"}, []any{limit}
 	where := func(applies bool, condition string, arg any) {
 		if applies {
@@ -47,15 +55,11 @@ func (s *Store) SearchAudit(ctx context.Context, filter client.AuditFilter, befo
 	where(filter.Text != "", "LOWER(detail) LIKE LOWER(?) ESCAPE '!'", "%"+literal(filter.Text)+"%")
 	where(!filter.Since.IsZero(), "at >= ?", filter.Since)
 	where(!filter.Until.IsZero(), "at < ?", filter.Until)
-	return queryAll(ctx, s.reads.session(), func(rows *sql.Rows) (r client.AuditRecord, err error) {
-		err = rows.Scan(&r.ID, timeColumn{&r.Time}, &r.Actor, &r.ActorTokenID, &r.Address, &r.Action, &r.Principal, &r.Detail)
-		return r, err
-	}, `SELECT id, at, actor, actor_token_id, address, action, principal, detail FROM auth_audit WHERE `+
-		strings.Join(conditions, " AND ")+` ORDER BY id DESC LIMIT $1`, args...)
+	return `SELECT id, at, actor, actor_token_id, address, action, principal, detail FROM auth_audit WHERE ` +
+		strings.Join(conditions, " AND ") + ` ORDER BY id DESC LIMIT $1`, args
 }
 
-// SweepAudit deletes the records from before a time, and returns how many. Ids rise with time, so
-// it only has to look at the lowest.
+// SweepAudit deletes the records from before a time, and returns how many.
 func (s *Store) SweepAudit(ctx context.Context, before time.Time) (int64, error) {
-	return s.deleteInChunks(ctx, `DELETE FROM auth_audit WHERE at < $1 AND id IN (SELECT id FROM auth_audit ORDER BY id LIMIT $2`+s.skipLocked()+`)`, before)
+	return s.deleteInChunks(ctx, s.sweepQuery("auth_audit", "at"), before)
 }

@@ -9,7 +9,6 @@ import (
 const (
 	maxBatch     = 256
 	batchTimeout = 20 * time.Second
-	lockPatience = 3 * time.Second
 )
 
 // batcher lets the token writes that arrive during one commit share the next, and its disk flush.
@@ -27,7 +26,7 @@ type job struct {
 }
 
 // batch runs do in a shared transaction, and returns when that has committed. An error from do is
-// taken for a fault, and costs the others a second attempt.
+// taken for a fault, and costs the others a second attempt. If ctx ends first, do may still commit.
 func (s *Store) batch(ctx context.Context, publishes bool, do func(context.Context, *Tx) error) error {
 	j := &job{ctx: ctx, publishes: publishes, do: do, done: make(chan error, 1)}
 	b := &s.batches
@@ -38,7 +37,12 @@ func (s *Store) batch(ctx context.Context, publishes bool, do func(context.Conte
 		go s.drainBatches()
 	}
 	b.mu.Unlock()
-	return <-j.done
+	select {
+	case err := <-j.done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 func (s *Store) drainBatches() {
@@ -77,10 +81,8 @@ func (s *Store) runBatch(queued []*job) {
 	}
 	jobFailed := false
 	err := s.write(ctx, func(tx *Tx) error {
-		if publishes {
-			if err := tx.lock(ctx, lockPatience); err != nil {
-				return err
-			}
+		if err := tx.guard(ctx, batchPatience, publishes); err != nil {
+			return err
 		}
 		for _, j := range jobs {
 			if err := j.do(statements, tx); err != nil {

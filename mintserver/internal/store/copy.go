@@ -36,10 +36,14 @@ func (s *Store) CopyTo(ctx context.Context, target *Store) (map[string]int64, er
 			}
 			copied[table] = rows
 		}
-		_, err := tx.Exec(ctx, `SELECT setval(pg_get_serial_sequence('auth_audit', 'id'), (SELECT MAX(id) FROM auth_audit))`)
+		_, err := tx.Exec(ctx, `SELECT setval(pg_get_serial_sequence('auth_audit', 'id'), (SELECT MAX(id) FROM auth_audit));
+			ANALYZE auth_tokens, auth_audit, acl_grants`)
 		return err
 	})
-	return copied, err
+	if err != nil {
+		return nil, err
+	}
+	return copied, nil
 }
 
 func claimEmpty(ctx context.Context, tx pgx.Tx) error {

@@ -11,11 +11,18 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
-// feedLength is how many entries are kept. A server further behind than that loads everything anew.
-const feedLength = 10000
+const (
+	// feedLength is how many entries are kept. A server further behind than that loads everything anew.
+	feedLength = 10000
+	// FeedPage is the most entries that one call of [Store.Feed] returns.
+	FeedPage = 256
+	// maxEntrySize keeps the feed quick to read. A larger change is announced as a reason to load everything.
+	maxEntrySize = 1 << 20
+	bulkEntry    = `{"bulk":true}`
+)
 
 // ErrFeedBroken says that the feed does not continue from a position: it has been trimmed, the
-// database has been restored, or a newer release has written to it.
+// database has been restored, a change was too large for it, or a newer release has written to it.
 var ErrFeedBroken = errors.New("the feed does not continue from this server's position")
 
 // Position is a place in the feed.
@@ -34,7 +41,7 @@ type Entry struct {
 const (
 	advanceHead = `UPDATE auth_head SET seq = seq + 1 RETURNING seq`
 	insertFeed  = `INSERT INTO auth_feed (seq, stamp, entry) VALUES ($1, $2, $3)`
-	selectFeed  = `SELECT seq, stamp, CASE WHEN seq = $1 THEN '{}' ELSE entry END FROM auth_feed WHERE seq >= $1 ORDER BY seq`
+	selectFeed  = `SELECT seq, stamp, CASE WHEN seq = $1 THEN '{}' ELSE entry END FROM auth_feed WHERE seq >= $1 ORDER BY seq LIMIT $2`
 )
 
 func (tx *Tx) publish(ctx context.Context) error {
@@ -44,6 +51,9 @@ func (tx *Tx) publish(ctx context.Context) error {
 	entry, err := json.Marshal(tx.entry)
 	if err != nil {
 		return err
+	}
+	if len(entry) > maxEntrySize {
+		entry = []byte(bulkEntry)
 	}
 	seq, err := queryOne(ctx, tx.session, scanValue[int64], advanceHead)
 	if err != nil {
@@ -55,9 +65,9 @@ func (tx *Tx) publish(ctx context.Context) error {
 	return err
 }
 
-// Feed returns the entries after a position, in order.
+// Feed returns the next entries after a position, in order.
 func (s *Store) Feed(ctx context.Context, after Position) ([]Entry, error) {
-	entries, err := queryAll(ctx, s.feed.session(), scanEntry, selectFeed, after.Seq)
+	entries, err := queryAll(ctx, s.feed.session(), scanEntry, selectFeed, after.Seq, FeedPage+1)
 	if err != nil {
 		return nil, err
 	}
@@ -73,7 +83,7 @@ func scanEntry(rows *sql.Rows) (e Entry, err error) {
 		return e, err
 	}
 	decoder := json.NewDecoder(strings.NewReader(text))
-	decoder.DisallowUnknownFields()
+	decoder.DisallowUnknownFields() // such as that of bulkEntry
 	if decoder.Decode(&e) != nil {
 		return e, ErrFeedBroken
 	}

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"embed"
+	"errors"
 	"fmt"
 	"io/fs"
 
@@ -22,15 +23,6 @@ func (s *Store) migrate(ctx context.Context) error {
 	dialect, folder := goose.DialectSQLite3, "migrations/sqlite"
 	if s.Shared() {
 		dialect, folder = goose.DialectPostgres, "migrations/postgres"
-		// The lock is a transaction's, since a session's would be lost behind a pooler.
-		tx, err := s.reads.db.BeginTx(ctx, nil)
-		if err != nil {
-			return fmt.Errorf("connecting to the database: %w", err)
-		}
-		defer tx.Rollback() //nolint:errcheck // it only releases the lock
-		if _, err := tx.ExecContext(ctx, `SELECT pg_advisory_xact_lock($1)`, int64(migrationLock)); err != nil {
-			return fmt.Errorf("waiting for another server's migration: %w", err)
-		}
 	}
 	files, err := fs.Sub(migrations, folder)
 	if err != nil {
@@ -41,6 +33,43 @@ func (s *Store) migrate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if s.Shared() {
+		return s.upgradeInTurn(ctx, provider)
+	}
+	if err := upgrade(ctx, provider); err != nil {
+		return err
+	}
+	return errors.Join(
+		s.writes.prepare(ctx, insertToken, deleteToken, insertAudit, insertGrant, advanceHead, insertFeed),
+		s.feed.prepare(ctx, selectFeed),
+		s.lookups.prepare(ctx, selectTokenByHash),
+	)
+}
+
+// upgradeInTurn lets one of the replicas that start together migrate. An ordinary start takes no
+// lock, so it cannot be held up by a replica that froze in its own.
+func (s *Store) upgradeInTurn(ctx context.Context, provider *goose.Provider) error {
+	if err := s.reads.db.PingContext(ctx); err != nil {
+		return fmt.Errorf("connecting to the database: %w", err)
+	}
+	sources := provider.ListSources()
+	stored, err := queryOne(ctx, s.reads.session(), scanValue[int64], `SELECT MAX(version_id) FROM `+versionTable)
+	if err == nil && stored == sources[len(sources)-1].Version {
+		return nil
+	}
+	// The lock is a transaction's, since a session's would be lost behind a pooler.
+	tx, err := s.reads.db.BeginTx(ctx, nil)
+	if err != nil {
+		return fmt.Errorf("connecting to the database: %w", err)
+	}
+	defer tx.Rollback() //nolint:errcheck // it only releases the lock
+	if _, err := tx.ExecContext(ctx, `SELECT pg_advisory_xact_lock($1)`, int64(migrationLock)); err != nil {
+		return fmt.Errorf("waiting for another server's migration: %w", err)
+	}
+	return upgrade(ctx, provider)
+}
+
+func upgrade(ctx context.Context, provider *goose.Provider) error {
 	stored, known, err := provider.GetVersions(ctx)
 	if err != nil {
 		return fmt.Errorf("reading the database's version: %w", err)
@@ -52,14 +81,5 @@ func (s *Store) migrate(ctx context.Context) error {
 	if _, err := provider.Up(ctx); err != nil {
 		return fmt.Errorf("migrating the database: %w", err)
 	}
-	if s.Shared() {
-		return nil
-	}
-	if err := s.writes.prepare(ctx, insertToken, deleteToken, insertAudit, insertGrant, advanceHead, insertFeed); err != nil {
-		return err
-	}
-	if err := s.feed.prepare(ctx, selectFeed); err != nil {
-		return err
-	}
-	return s.lookups.prepare(ctx, selectTokenByHash)
+	return nil
 }

@@ -1,26 +1,45 @@
 package store
 
 import (
-	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 )
 
 const (
 	lookupConnections = 4
-	feedChannel       = "aapi_feed"
 	connectTimeout    = 5 * time.Second
-	listenPing        = 30 * time.Second
+
+	// durably is an expression that makes its transaction wait for the disk, even where that is turned off.
+	durably = `set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)`
 )
 
-func (s *Store) openPostgres(location string) error {
-	cfg, err := pgx.ParseConfig(location)
+func (s *Store) openPostgres(location string) (err error) {
+	if s.postgres, err = postgresConfig(location); err != nil {
+		return err
+	}
+	pooled := s.postgres.Copy()
+	// A pooler may hand over a connection on which another client listens, and pgx would keep every notification.
+	pooled.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
+	open := func(size int) *pool {
+		db := stdlib.OpenDB(*pooled)
+		db.SetConnMaxIdleTime(5 * time.Minute)
+		return newPool(db, size, false)
+	}
+	s.writes, s.reads, s.lookups, s.feed = open(4), open(4), open(lookupConnections), open(3)
+	return nil
+}
+
+func postgresConfig(location string) (*pgx.ConnConfig, error) {
+	scheme, rest, _ := strings.Cut(location, "://")
+	cfg, err := pgx.ParseConfig(strings.ToLower(scheme) + "://" + rest)
 	if err != nil {
 		// pgx quotes the URL, and cannot always find the password in one that is malformed.
-		return errors.New("the PostgreSQL URL is not valid: write postgres://USER:PASSWORD@HOST:PORT/DATABASE, " +
+		return nil, errors.New("the PostgreSQL URL is not valid: write postgres://USER:PASSWORD@HOST:PORT/DATABASE, " +
 			"percent-encode the password, and check its parameters and the files they name")
 	}
 	if cfg.ConnectTimeout == 0 {
@@ -29,62 +48,20 @@ func (s *Store) openPostgres(location string) error {
 	if cfg.RuntimeParams["application_name"] == "" {
 		cfg.RuntimeParams["application_name"] = "aapi"
 	}
-	s.postgres = cfg
-	open := func(size int) *pool {
-		db := stdlib.OpenDB(*cfg)
-		db.SetConnMaxIdleTime(5 * time.Minute)
-		return newPool(db, size, false)
+	if !strings.Contains(location, "default_query_exec_mode=") {
+		// Still one round trip, but no named statements, which a transaction pooler loses.
+		cfg.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	}
-	s.writes, s.reads, s.lookups, s.feed = open(4), open(4), open(lookupConnections), open(3)
-	return nil
+	// A standby would answer with tokens that have been revoked.
+	cfg.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	return cfg, nil
 }
 
-// Listen calls wake whenever the feed may have grown, until ctx ends or the connection fails.
-// It only saves time: servers poll as well.
-func (s *Store) Listen(ctx context.Context, wake func()) error {
-	conn, err := pgx.ConnectConfig(ctx, s.postgres)
-	if err != nil {
-		return err
-	}
-	defer func() {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-		defer cancel()
-		_ = conn.Close(ctx)
-	}()
-	for ctx.Err() == nil {
-		// Repeating LISTEN finds a connection that has died in silence.
-		if err := within(ctx, connectTimeout, func(ctx context.Context) error {
-			_, err := conn.Exec(ctx, "LISTEN "+feedChannel)
-			return err
-		}); err != nil {
-			return err
-		}
-		err := within(ctx, listenPing, func(ctx context.Context) error {
-			for {
-				wake()
-				if _, err := conn.WaitForNotification(ctx); err != nil {
-					return err
-				}
-			}
-		})
-		if !errors.Is(err, context.DeadlineExceeded) {
-			return err
-		}
-	}
-	return ctx.Err()
-}
-
-func within(ctx context.Context, limit time.Duration, do func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, limit)
-	defer cancel()
-	return do(ctx)
-}
-
-// skipLocked ends a subquery that picks rows for background work, which must never wait for a
-// request or deadlock with one.
-func (s *Store) skipLocked() string {
+// among compares a key with those that a subquery picks for background work, which must never wait
+// for a request or deadlock with one. The array keeps PostgreSQL from joining by a scan of the table.
+func (s *Store) among(subquery string) string {
 	if s.Shared() {
-		return " FOR UPDATE SKIP LOCKED"
+		return "= ANY (ARRAY(" + subquery + " FOR UPDATE SKIP LOCKED))"
 	}
-	return ""
+	return "IN (" + subquery + ")"
 }

@@ -14,12 +14,25 @@ type Replica struct {
 	Allowance time.Duration // how long after a heartbeat it answers from memory
 }
 
-// Heartbeat writes a replica's row and returns the database's time.
-func (s *Store) Heartbeat(ctx context.Context, r Replica) (time.Time, error) {
-	// A heartbeat that was held up on its way must not undo a later one.
-	return queryOne(ctx, s.feed.session(), scanValue[time.Time], `INSERT INTO auth_replicas (id, applied, beat, allowance_ms)
-		VALUES ($1, $2, $3, $4) ON CONFLICT (id) DO UPDATE SET applied = $2, beat = $3 WHERE auth_replicas.beat < $3
-		RETURNING clock_timestamp()`, r.ID, r.Applied, r.Beat, r.Allowance.Milliseconds())
+// Pulse is the database's answer to a heartbeat.
+type Pulse struct {
+	Time time.Time
+	// Incarnation changes when rows may have been lost: with a restore, a failover or a restart.
+	Incarnation string
+}
+
+// A heartbeat that was held up on its way must not undo a later one.
+const upsertReplica = `INSERT INTO auth_replicas (id, applied, beat, allowance_ms) VALUES ($1, $2, $3, $4)
+	ON CONFLICT (id) DO UPDATE SET applied = $2, beat = $3 WHERE auth_replicas.beat < $3
+	RETURNING clock_timestamp(), concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()),
+		(SELECT oid FROM pg_database WHERE datname = current_database()), pg_relation_filenode(tableoid)), ` + durably
+
+// Heartbeat writes a replica's row.
+func (s *Store) Heartbeat(ctx context.Context, r Replica) (Pulse, error) {
+	return queryOne(ctx, s.feed.session(), func(rows *sql.Rows) (p Pulse, err error) {
+		err = rows.Scan(&p.Time, &p.Incarnation, new(string))
+		return p, err
+	}, upsertReplica, r.ID, r.Applied, r.Beat, r.Allowance.Milliseconds())
 }
 
 // Replicas returns every replica's row.
@@ -51,6 +64,17 @@ func (s *Store) TryLock(ctx context.Context, name, replica, ticket string) (bool
 func (s *Store) Unlock(ctx context.Context, name, ticket string) error {
 	_, err := s.writes.session().exec(ctx, `DELETE FROM auth_locks WHERE name = $1 AND ticket = $2`, name, ticket)
 	return err
+}
+
+// Lock is a lock's row.
+type Lock struct{ Name, Ticket string }
+
+// LocksOf returns the locks that the database takes a replica to hold.
+func (s *Store) LocksOf(ctx context.Context, replica string) ([]Lock, error) {
+	return queryAll(ctx, s.reads.session(), func(rows *sql.Rows) (l Lock, err error) {
+		err = rows.Scan(&l.Name, &l.Ticket)
+		return l, err
+	}, `SELECT name, ticket FROM auth_locks WHERE replica = $1`, replica)
 }
 
 // SweepLocks deletes the locks of replicas that are gone.

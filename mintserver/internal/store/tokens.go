@@ -41,8 +41,7 @@ const (
 	listTokens        = selectTokens + ` WHERE (principal, id) > ($1, $2) AND principal <= $3 ORDER BY principal, id LIMIT $4`
 	insertToken       = `INSERT INTO auth_tokens (id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, parent_id,
 		expires_at, max_expires_at, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) ON CONFLICT DO NOTHING`
-	deleteToken   = `DELETE FROM auth_tokens WHERE id = $1` //nolint:gosec // a query, not a credential
-	selectExpired = `SELECT id FROM auth_tokens WHERE expires_at < $1 ORDER BY expires_at LIMIT $2`
+	deleteToken = `DELETE FROM auth_tokens WHERE id = $1` //nolint:gosec // a query, not a credential
 
 	sweepChunk = 1000
 )
@@ -165,8 +164,8 @@ func (s *Store) TouchTokens(ctx context.Context, ids []string, at time.Time) err
 			places = append(places, fmt.Sprintf("$%d", len(args)))
 		}
 		ids = ids[len(places):]
-		if _, err := s.writes.session().exec(ctx, `UPDATE auth_tokens SET last_used_at = $1 WHERE id IN (SELECT id FROM auth_tokens
-			WHERE id IN (`+strings.Join(places, ", ")+`) AND (last_used_at IS NULL OR last_used_at < $1)`+s.skipLocked()+`)`, args...); err != nil {
+		picked := `SELECT id FROM auth_tokens WHERE id IN (` + strings.Join(places, ", ") + `) AND (last_used_at IS NULL OR last_used_at < $1)`
+		if _, err := s.writes.session().exec(ctx, `UPDATE auth_tokens SET last_used_at = $1 WHERE id `+s.among(picked), args...); err != nil {
 			return err
 		}
 	}
@@ -175,7 +174,12 @@ func (s *Store) TouchTokens(ctx context.Context, ids []string, at time.Time) err
 
 // SweepTokens deletes the tokens that expired before a time, and returns how many.
 func (s *Store) SweepTokens(ctx context.Context, before time.Time) (int64, error) {
-	return s.deleteInChunks(ctx, `DELETE FROM auth_tokens WHERE id IN (`+selectExpired+s.skipLocked()+`)`, before)
+	return s.deleteInChunks(ctx, s.sweepQuery("auth_tokens", "expires_at"), before)
+}
+
+// sweepQuery deletes up to $2 rows whose time is before $1.
+func (s *Store) sweepQuery(table, column string) string {
+	return `DELETE FROM ` + table + ` WHERE id ` + s.among(`SELECT id FROM `+table+` WHERE `+column+` < $1 ORDER BY `+column+` LIMIT $2`)
 }
 
 // deleteInChunks keeps each transaction short, so that requests get their turn in between.

@@ -7,18 +7,23 @@ import (
 	"time"
 )
 
+// How long PostgreSQL lets a transaction idle. A change of policy is judged inside its transaction.
+const (
+	writePatience = 15 * time.Second
+	batchPatience = 3 * time.Second
+)
+
 // Tx is a write transaction.
 type Tx struct {
 	session
-	store  *Store
-	entry  Entry // published at the commit, if it holds anything
-	locked bool
+	store *Store
+	entry Entry // published at the commit, if it holds anything
 }
 
 // Write runs do in a transaction that no other writer of the feed runs beside.
 func (s *Store) Write(ctx context.Context, do func(*Tx) error) error {
 	return s.write(ctx, func(tx *Tx) error {
-		if err := tx.lock(ctx, 15*time.Second); err != nil {
+		if err := tx.guard(ctx, writePatience, true); err != nil {
 			return err
 		}
 		return do(tx)
@@ -46,14 +51,17 @@ func (s *Store) write(ctx context.Context, do func(*Tx) error) error {
 	return raw.Commit()
 }
 
-// lock takes the head row. A replica that freezes while it holds the row would stop every other
-// writer, so PostgreSQL is told to end the transaction after it has idled for patience.
-func (tx *Tx) lock(ctx context.Context, patience time.Duration) error {
-	if tx.locked || !tx.store.Shared() {
+// guard begins a transaction's work, and takes the head row if it is to write to the feed. A replica
+// that freezes while it holds any row would stop other writers, so PostgreSQL is told to end the
+// transaction after it has idled for patience.
+func (tx *Tx) guard(ctx context.Context, patience time.Duration, publishes bool) error {
+	if !tx.store.Shared() {
 		return nil
 	}
-	tx.locked = true
-	_, err := tx.exec(ctx, fmt.Sprintf(
-		"SET LOCAL idle_in_transaction_session_timeout = %d; SELECT seq FROM auth_head FOR UPDATE", patience.Milliseconds()))
+	statements := fmt.Sprintf("SET LOCAL idle_in_transaction_session_timeout = %d; SELECT %s", patience.Milliseconds(), durably)
+	if publishes {
+		statements += "; SELECT seq FROM auth_head FOR UPDATE"
+	}
+	_, err := tx.exec(ctx, statements)
 	return err
 }

@@ -88,6 +88,8 @@ CREATE TABLE auth_audit (
     detail         TEXT NOT NULL
 );
 CREATE INDEX auth_audit_principal ON auth_audit (principal, id);
+CREATE INDEX auth_audit_actor ON auth_audit (actor, id);
+CREATE INDEX auth_audit_at ON auth_audit (at);
 
 CREATE TABLE auth_settings (
     name  TEXT PRIMARY KEY,

@@ -1,0 +1,130 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
+)
+
+func beat(t *testing.T, s *Store, r Replica) Pulse {
+	t.Helper()
+	pulse, err := s.Heartbeat(t.Context(), r)
+	check(t, err)
+	return pulse
+}
+
+func TestWhatArrivesLateDoesNotUndoAHeartbeat(t *testing.T) {
+	t.Parallel()
+	s := open(t, pgtest.URL(t))
+	early, late := Replica{"a", 1, 1, time.Second}, Replica{"a", 7, 2, time.Second}
+	beat(t, s, late)
+	if _, err := s.Heartbeat(t.Context(), early); err == nil {
+		t.Error("an overtaken heartbeat was acknowledged")
+	}
+	check(t, s.DropReplica(t.Context(), early))
+	if rows, err := s.Replicas(t.Context()); err != nil || !slices.Equal(rows, []Replica{late}) {
+		t.Errorf("got %v, %v", rows, err)
+	}
+}
+
+func TestTheIncarnationChangesOnlyWithTheTables(t *testing.T) {
+	t.Parallel()
+	s := open(t, pgtest.URL(t))
+	first, second := beat(t, s, Replica{ID: "a", Beat: 1}), beat(t, s, Replica{ID: "a", Beat: 2})
+	execute(t, s, `TRUNCATE auth_replicas`)
+	if third := beat(t, s, Replica{ID: "a", Beat: 3}); first.Incarnation != second.Incarnation || third.Incarnation == first.Incarnation {
+		t.Errorf("got %q, %q and %q", first.Incarnation, second.Incarnation, third.Incarnation)
+	}
+}
+
+func TestALockLastsAsLongAsItsReplica(t *testing.T) {
+	t.Parallel()
+	ctx, s := t.Context(), open(t, pgtest.URL(t))
+	holder := Replica{ID: "a", Beat: 1}
+	beat(t, s, holder)
+	try := func(replica, ticket string, want bool) {
+		t.Helper()
+		if taken, err := s.TryLock(ctx, "path", replica, ticket); err != nil || taken != want {
+			t.Fatalf("%s with %s: got %t, %v", replica, ticket, taken, err)
+		}
+	}
+	try("a", "first", true)
+	try("b", "second", false)
+	try("a", "third", true)
+	check(t, errors.Join(s.Unlock(ctx, "path", "first"), s.SweepLocks(ctx)))
+	try("b", "second", false)
+	check(t, s.DropReplica(ctx, holder))
+	try("b", "second", true)
+	if check(t, s.SweepLocks(ctx)); count(t, s, "auth_locks") != 0 {
+		t.Error("the lock of a replica without a row was not swept")
+	}
+}
+
+func TestAReplicaFrozenInATransactionDoesNotHoldUpARevoke(t *testing.T) {
+	t.Parallel()
+	location := pgtest.URL(t)
+	frozen, other := open(t, location), open(t, location)
+	row := addToken(t, other, newToken("ci"))
+	holding, thaw, outcome := make(chan error), make(chan struct{}), make(chan error)
+	go func() {
+		outcome <- frozen.batch(t.Context(), false, func(ctx context.Context, tx *Tx) error {
+			_, err := tx.exec(ctx, deleteToken, row.ID)
+			holding <- err
+			<-thaw
+			return err
+		})
+	}()
+	check(t, <-holding)
+	if err := other.BeginRevoke(t.Context(), row); err != nil {
+		t.Error(err)
+	}
+	if close(thaw); <-outcome == nil {
+		t.Error("the frozen transaction committed")
+	}
+}
+
+func TestWritesAreDurableWhateverTheDatabasesDefault(t *testing.T) {
+	t.Parallel()
+	for setting, want := range map[string]string{"off": "on", "remote_apply": "remote_apply"} {
+		location := pgtest.URL(t)
+		pgtest.Exec(t, location, `ALTER DATABASE `+pgtest.Value[string](t, location, `SELECT current_database()`)+` SET synchronous_commit = `+setting)
+		check(t, open(t, location).batch(t.Context(), false, func(ctx context.Context, tx *Tx) error {
+			got, err := queryOne(ctx, tx.session, scanValue[string], `SHOW synchronous_commit`)
+			if got != want {
+				t.Errorf("with %s, a write runs with %s", setting, got)
+			}
+			return err
+		}))
+	}
+}
+
+func TestListenWakesOnAChange(t *testing.T) {
+	t.Parallel()
+	s := open(t, pgtest.URL(t))
+	ctx, cancel := context.WithTimeout(t.Context(), listenPing-time.Second) // before it wakes of its own accord
+	defer cancel()
+	wakes := 0
+	err := s.Listen(ctx, func() {
+		if wakes++; wakes > 1 {
+			cancel()
+		} else {
+			apply(t, s, readGrant("ci", "remote/a"))
+		}
+	})
+	if !errors.Is(err, context.Canceled) || wakes != 2 {
+		t.Errorf("%d wakes, and %v", wakes, err)
+	}
+}
+
+func TestListenFindsOutThatNothingArrives(t *testing.T) {
+	t.Parallel()
+	proxy := pgtest.NewProxy(t, pgtest.URL(t))
+	proxy.Set(pgtest.NoNotifications)
+	if err := open(t, proxy.URL).Listen(t.Context(), func() { t.Error("it claims to listen") }); !errors.Is(err, ErrNoNotifications) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,221 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+)
+
+func fullToken() Token {
+	row := newToken("ci")
+	row.Label, row.Scope, row.ParentID = "job 7", []string{"read:remote/a/*", "create:remote/b"}, "parent"
+	row.MaxExpiresAt = noon.Add(24*time.Hour + time.Millisecond)
+	return row
+}
+
+func TestATokenComesBackAsItWasStored(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		endless := newToken("ci")
+		endless.ExpiresAt = time.Time{}
+		for _, want := range []Token{addToken(t, s, fullToken()), addToken(t, s, endless)} {
+			byID, idErr := s.Token(t.Context(), want.ID)
+			byHash, hashErr := s.TokenByHash(t.Context(), want.Hash)
+			if check(t, errors.Join(idErr, hashErr)); !reflect.DeepEqual(byID, want) || !reflect.DeepEqual(byHash, want) {
+				t.Errorf("got %+v and %+v, want %+v", byID, byHash, want)
+			}
+		}
+		if _, err := s.TokenByHash(t.Context(), token.Sum(token.New())); !errors.Is(err, ErrNotFound) {
+			t.Errorf("an unknown token: %v", err)
+		}
+	})
+}
+
+func TestATakenIDOrHashIsRefusedWithoutARecord(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		first, sameID, sameHash := addToken(t, s, newToken("ci")), newToken("ci"), newToken("ci")
+		sameID.ID, sameHash.Hash = first.ID, first.Hash
+		for _, row := range []Token{sameID, sameHash} {
+			if err := s.AddToken(t.Context(), row, record("token.mint")); !errors.Is(err, ErrExists) {
+				t.Errorf("got %v", err)
+			}
+		}
+		if n := count(t, s, "auth_audit"); n != 1 {
+			t.Errorf("%d records", n)
+		}
+	})
+}
+
+func TestRenewalAndRevocationReachTheFeed(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		ctx, row := t.Context(), addToken(t, s, newToken("ci"))
+		_, at := load(t, s)
+		check(t, s.SetExpiry(ctx, row, noon.Add(time.Minute), record("token.renew")))
+		late := record("token.renew")
+		late.At = noon.Add(time.Minute)
+		if err := s.SetExpiry(ctx, row, noon.Add(time.Hour), late); !errors.Is(err, ErrNotFound) {
+			t.Errorf("renewing an expired token: %v", err)
+		}
+		if s.Shared() {
+			check(t, s.BeginRevoke(ctx, row))
+			if got, err := s.Token(ctx, row.ID); err != nil || !got.Revoking {
+				t.Errorf("got %+v, %v", got, err)
+			}
+		}
+		check(t, s.DeleteToken(ctx, row, record("token.revoke")))
+		if err := s.DeleteToken(ctx, row, record("token.revoke")); !errors.Is(err, ErrNotFound) {
+			t.Errorf("deleting twice: %v", err)
+		}
+		entries, err := s.Feed(ctx, at)
+		check(t, err)
+		if len(entries) != 2 || slices.ContainsFunc(entries, func(e Entry) bool { return !slices.Equal(e.Forget, []token.Hash{row.Hash}) }) {
+			t.Errorf("the feed holds %+v", entries)
+		}
+		if n := count(t, s, "auth_audit"); n != 3 {
+			t.Errorf("%d records, want a mint, a renewal and a revocation", n)
+		}
+	})
+}
+
+func TestOnlyUnusedSuccessorsAreDropped(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		parent, used, unused := addToken(t, s, newToken("ci")), newToken("ci"), newToken("ci")
+		used.ParentID, unused.ParentID = parent.ID, parent.ID
+		addToken(t, s, unused)
+		check(t, s.Adopt(t.Context(), addToken(t, s, used)))
+		check(t, s.Write(t.Context(), func(tx *Tx) error {
+			_, dropped, err := tx.DropSuccessors(t.Context(), parent.ID)
+			if !slices.Equal(dropped, []string{unused.ID}) {
+				t.Errorf("dropped %v", dropped)
+			}
+			return err
+		}))
+	})
+}
+
+// seedTokens adds the tokens token-1 to token-n, which 100 accounts share.
+func seedTokens(t *testing.T, s *Store, n int, expiry time.Time) {
+	t.Helper()
+	execute(t, s, `INSERT INTO auth_tokens (id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, expires_at, created_at)
+		SELECT 'token-' || i, 'ci-' || (i % 100), '1', 'dynamic', 'hash-' || i, '', '', '', $2, $2 FROM `+series, n, expiry)
+}
+
+func TestTheLastUseNeverMovesBack(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		rows := []Token{addToken(t, s, newToken("ci")), addToken(t, s, newToken("ci"))}
+		ids := slices.Concat([]string{rows[0].ID}, slices.Repeat([]string{"gone"}, 300), []string{rows[1].ID})
+		addToken(t, s, newToken("idle"))
+		check(t, s.TouchTokens(t.Context(), ids, noon))
+		check(t, s.TouchTokens(t.Context(), ids, noon.Add(-time.Second)))
+		for _, row := range rows {
+			if got, err := s.Token(t.Context(), row.ID); err != nil || !got.LastUsedAt.Equal(noon) {
+				t.Errorf("last used at %v, %v", got.LastUsedAt, err)
+			}
+		}
+		if n := count(t, s, "auth_tokens WHERE last_used_at IS NULL"); n != 1 {
+			t.Errorf("%d tokens are unused", n)
+		}
+	})
+}
+
+func TestTheSweepTakesAllThatHasExpiredAndNothingElse(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		const expired = 2*sweepChunk + 1
+		seedTokens(t, s, expired, noon.Add(-time.Millisecond).In(time.FixedZone("east", 10*3600)))
+		endless := newToken("ci")
+		endless.ExpiresAt = time.Time{}
+		addToken(t, s, endless)
+		addToken(t, s, newToken("ci"))
+		if swept, err := s.SweepTokens(t.Context(), noon); err != nil || swept != expired || count(t, s, "auth_tokens") != 2 {
+			t.Errorf("swept %d, %v", swept, err)
+		}
+	})
+}
+
+// inOneBatch queues the jobs behind a transaction that waits for them all, and returns their results.
+func inOneBatch(t *testing.T, s *Store, jobs ...func() error) []error {
+	t.Helper()
+	entered, release := make(chan struct{}), make(chan struct{})
+	var running sync.WaitGroup
+	running.Go(func() {
+		_ = s.batch(t.Context(), false, func(context.Context, *Tx) error {
+			close(entered)
+			<-release
+			return nil
+		})
+	})
+	<-entered
+	results := make([]error, len(jobs))
+	for i, job := range jobs {
+		running.Go(func() { results[i] = job() })
+		eventually(t, "a job to queue", func() bool {
+			s.batches.mu.Lock()
+			defer s.batches.mu.Unlock()
+			return len(s.batches.queue) == i+1
+		})
+	}
+	close(release)
+	running.Wait()
+	return results
+}
+
+func TestWritesThatWaitShareOneCommit(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		var jobs []func() error
+		for range 5 {
+			row := addToken(t, s, newToken("ci"))
+			jobs = append(jobs, func() error { return s.BeginRevoke(t.Context(), row) })
+		}
+		_, at := load(t, s)
+		check(t, errors.Join(inOneBatch(t, s, jobs...)...))
+		if entries, err := s.Feed(t.Context(), at); err != nil || len(entries) != 1 || len(entries[0].Forget) != 5 {
+			t.Errorf("the feed holds %+v, %v", entries, err)
+		}
+	})
+}
+
+func TestAFailingJobCostsTheOthersOfItsBatchNothing(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		ctx, old, before, after := t.Context(), addToken(t, s, newToken("ci")), newToken("ci"), newToken("ci")
+		results := inOneBatch(t, s,
+			func() error { return s.AddToken(ctx, before, record("token.mint")) },
+			func() error { return s.DeleteToken(ctx, old, record("token.revoke")) },
+			func() error {
+				return s.batch(ctx, false, func(ctx context.Context, tx *Tx) error {
+					if err := tx.InsertToken(ctx, newToken("spoilt"), record("token.mint")); err != nil {
+						return err
+					}
+					_, err := tx.exec(ctx, `DELETE FROM no_such_table`)
+					return err
+				})
+			},
+			func() error { return s.AddToken(ctx, after, record("token.mint")) },
+		)
+		if results[0] != nil || results[1] != nil || results[2] == nil || results[3] != nil {
+			t.Fatalf("results: %v", results)
+		}
+		if all, ours, records := count(t, s, "auth_tokens"), count(t, s, "auth_tokens WHERE principal = 'ci'"), count(t, s, "auth_audit"); all != 2 || ours != 2 || records != 4 {
+			t.Errorf("%d tokens, %d of them ours, and %d records", all, ours, records)
+		}
+	})
+}
+
+func TestACallerNeedNotWaitOutABatchThatIsStuck(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		ctx, cancel := context.WithCancel(t.Context())
+		release := make(chan struct{})
+		defer close(release)
+		if err := s.batch(ctx, false, func(context.Context, *Tx) error {
+			cancel()
+			<-release
+			return nil
+		}); !errors.Is(err, context.Canceled) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
