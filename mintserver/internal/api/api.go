@@ -40,6 +40,8 @@ type Options struct {
 type api struct {
 	Options
 	huma huma.API
+	// largeBodies admits one at a time: decoded, each takes many times its size in memory.
+	largeBodies chan struct{}
 }
 
 // Register adds the routes to mux. Other packages add /forward and the login routes.
@@ -50,7 +52,7 @@ func Register(mux *http.ServeMux, options Options) {
 	cfg.Transformers = []huma.Transformer{toProblem}
 	cfg.Formats = map[string]huma.Format{"application/json": jsonFormat, "json": jsonFormat}
 	cfg.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"token": {Type: "http", Scheme: "bearer", BearerFormat: "aapi_…"}}
-	s := &api{Options: options, huma: humago.New(mux, cfg)}
+	s := &api{Options: options, huma: humago.New(mux, cfg), largeBodies: make(chan struct{}, 1)}
 	s.tokenRoutes()
 	s.accountRoutes()
 	s.grantRoutes()

@@ -26,6 +26,15 @@ func (s *api) gate(op operation) func(huma.Context, func(huma.Context)) {
 			s.Observe(op.id, refusal.Status, time.Since(began))
 			return
 		}
+		if op.maxBody > 0 && (r.ContentLength < 0 || r.ContentLength > maxBodySize) {
+			select {
+			case s.largeBodies <- struct{}{}:
+				defer func() { <-s.largeBodies }()
+			case <-r.Context().Done():
+				WriteProblem(w, authority.Refuse(http.StatusServiceUnavailable, client.CodeUnavailable, "another large policy is being read"))
+				return
+			}
+		}
 		// Bodies are JSON whatever they are called; curl -d calls them a form.
 		r.Header.Set("Content-Type", "application/json")
 		ctx = huma.WithValue(ctx, callerKey{}, caller)

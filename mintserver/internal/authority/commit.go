@@ -72,15 +72,7 @@ func (a *Authority) apply(ctx context.Context, tx *store.Tx, caller Caller, chan
 		}
 		return records
 	})
-	for i, c := range changes {
-		if err := tx.Apply(ctx, c); err != nil {
-			return err
-		}
-		if err := tx.Audit(ctx, records[i]); err != nil {
-			return err
-		}
-	}
-	return nil
+	return tx.ApplyAll(ctx, changes, records)
 }
 
 // rehearse does all of commit but store: it returns what plan would change, or the refusal.
