@@ -26,7 +26,7 @@ func sample(t *testing.T) string {
 	return string(text)
 }
 
-func mustRead(t require.TestingT, text string) client.Policy {
+func mustRead(t *testing.T, text string) client.Policy {
 	f, err := Read("p.yaml", strings.NewReader(text))
 	require.NoError(t, err, text)
 	return f.Policy
@@ -141,8 +141,8 @@ func TestLocateGivesAServersRefusalItsLine(t *testing.T) {
 func TestWhatIsEncodedReadsBackTheSame(t *testing.T) {
 	awkward := rapid.OneOf(rapid.String(), rapid.StringOf(rapid.SampledFrom([]rune("ab1:*#{}[],&!|>'\"%@- /\\\u00a0\u2028\ufeff"))),
 		rapid.SampledFrom([]string{"null", "No", "007", "1e3", "~", "<<", "a:", "a: b"}))
-	property := func(t *rapid.T) {
-		s, text := NewState(), awkward.Draw(t, "text")
+	for seed := range 2000 {
+		s, text := NewState(), awkward.Example(seed)
 		s.Records["ci"] = Record{Description: new(text + "\n")}
 		if group, err := acl.Group(text); err == nil {
 			s.Records[group] = Record{}
@@ -155,9 +155,6 @@ func TestWhatIsEncodedReadsBackTheSame(t *testing.T) {
 			s.Give("ci", pattern, pushing, acl.Allow)
 		}
 		require.Equal(t, s.Policy(), mustRead(t, string(Encode(s.Policy(), text))))
-	}
-	for seed := range 2000 {
-		rapid.Custom(func(t *rapid.T) bool { property(t); return true }).Example(seed)
 	}
 }
 

@@ -148,9 +148,10 @@ func elementEnd(text string) int {
 		return min(2, len(text))
 	case '[':
 		for i := 1; i < len(text); i++ {
-			if text[i] == '\\' {
+			switch text[i] {
+			case '\\':
 				i++
-			} else if text[i] == ']' {
+			case ']':
 				return i + 1
 			}
 		}

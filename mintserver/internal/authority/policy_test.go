@@ -76,6 +76,18 @@ func startCompany(t *testing.T) *servertest.Server {
 	return s
 }
 
+func TestPolicyIsStoredInPostgreSQL(t *testing.T) {
+	db := pgtest.URL(t)
+	onDB := func(c *mintserver.Config) { c.DB = db }
+	first := servertest.Start(t, onDB)
+	result := applyPolicy(t, first.Admin, client.PolicyRequest{Policy: policyFile(t, companyPolicy), PrunePrincipals: []string{"anonymous"}})
+	second := servertest.Start(t, onDB).Client(t, first.AdminToken)
+	require.Equal(t, exportPolicy(t, first.Admin), exportPolicy(t, second))
+	records, err := client.Collect(second.Audit(t.Context(), client.AuditFilter{Actor: "admin"}))
+	require.NoError(t, err)
+	require.Len(t, records, len(result.Changes))
+}
+
 func TestPolicyIsRepeatableAndSurvivesExport(t *testing.T) {
 	s := startCompany(t)
 	require.Empty(t, applyPolicy(t, s.Admin, client.PolicyRequest{Policy: policyFile(t, companyPolicy)}).Changes)
@@ -130,7 +142,7 @@ func TestPolicyDeletesOnlyWhatItIsToldTo(t *testing.T) {
 }
 
 // refusePolicy checks that plan and apply refuse alike and change nothing.
-func refusePolicy(t *testing.T, s *servertest.Server, c *client.Client, req client.PolicyRequest, code client.Code) *client.Error {
+func refusePolicy(t *testing.T, s *servertest.Server, c *client.Client, req client.PolicyRequest, code client.Code) client.Error {
 	t.Helper()
 	before := exportPolicy(t, s.Admin)
 	_, planned := c.PlanPolicy(t.Context(), req, time.Time{})
@@ -140,7 +152,7 @@ func refusePolicy(t *testing.T, s *servertest.Server, c *client.Client, req clie
 	require.ErrorAs(t, applied, &refusal)
 	require.Equal(t, code, refusal.Code, refusal)
 	require.Equal(t, before, exportPolicy(t, s.Admin))
-	return refusal
+	return *refusal
 }
 
 func TestPolicyRefusals(t *testing.T) {
