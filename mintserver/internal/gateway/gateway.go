@@ -81,7 +81,14 @@ func New(config Config) *Gateway {
 }
 
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	g.proxy.ServeHTTP(unsniffed{w}, r)
+	answer := &relay{ResponseWriter: w, uploading: r.ContentLength != 0}
+	g.proxy.ServeHTTP(answer, r)
+	if answer.duplex {
+		// Left to net/http, the rest of the body would be read along with the next request.
+		// The client may be waiting for the answer before it sends or drops that rest.
+		_ = http.NewResponseController(w).Flush()
+		_ = r.Body.Close()
+	}
 }
 
 // Close drops the idle connections.
@@ -167,17 +174,25 @@ func (g *Gateway) fail(w http.ResponseWriter, r *http.Request, err error) {
 	http.Error(w, "the upstream did not answer", http.StatusBadGateway)
 }
 
-// unsniffed keeps net/http from guessing a Content-Type where the upstream sent none.
-type unsniffed struct{ http.ResponseWriter }
+// relay keeps net/http from acting on the answer as if it were this server's own.
+type relay struct {
+	http.ResponseWriter
+	uploading, duplex bool
+}
 
-func (w unsniffed) WriteHeader(status int) {
+func (w *relay) WriteHeader(status int) {
+	// It would guess a Content-Type where the upstream sent none.
 	if header := w.Header(); header["Content-Type"] == nil {
 		header["Content-Type"] = nil
+	}
+	// It would discard the rest of an upload that the upstream has begun to answer and still reads.
+	if w.uploading && status >= http.StatusOK && status < http.StatusMultipleChoices {
+		w.duplex = http.NewResponseController(w.ResponseWriter).EnableFullDuplex() == nil
 	}
 	w.ResponseWriter.WriteHeader(status)
 }
 
-func (w unsniffed) Unwrap() http.ResponseWriter { return w.ResponseWriter }
+func (w *relay) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 const bufferSize = 64 << 10
 

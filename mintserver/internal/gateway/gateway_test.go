@@ -176,6 +176,55 @@ func TestBothDirectionsStream(t *testing.T) {
 	}
 }
 
+func TestAnUploadGoesOnAfterItsAnswerHasBegun(t *testing.T) {
+	g := front(t, serve(t, func(w http.ResponseWriter, r *http.Request) {
+		_ = http.NewResponseController(w).EnableFullDuplex()
+		w.(http.Flusher).Flush()
+		_, _ = io.Copy(w, r.Body)
+	}), nil)
+	body, upload := io.Pipe()
+	giveUp := time.AfterFunc(30*time.Second, func() { upload.Close() })
+	defer giveUp.Stop()
+	go fmt.Fprint(upload, "before ")
+	resp, err := http.Post(g.URL, "text/plain", body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer resp.Body.Close()
+	fmt.Fprint(upload, "and after")
+	upload.Close()
+	if echo, err := io.ReadAll(resp.Body); string(echo) != "before and after" {
+		t.Errorf("got %q, %v", echo, err)
+	}
+}
+
+func TestAConnectionOutlivesAnUploadThatTheUpstreamIgnored(t *testing.T) {
+	answered := make(chan struct{}, 2)
+	g := front(t, serve(t, func(w http.ResponseWriter, _ *http.Request) {
+		_ = http.NewResponseController(w).EnableFullDuplex()
+		w.Header().Set("Connection", "close")
+		w.Header().Set("Content-Length", "0")
+		w.(http.Flusher).Flush()
+		answered <- struct{}{}
+	}), nil)
+	conn, err := net.Dial("tcp", g.Listener.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	answers := bufio.NewReader(conn)
+	for range 2 {
+		fmt.Fprint(conn, "PUT / HTTP/1.1\r\nHost: example.com\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n")
+		<-answered
+		fmt.Fprint(conn, "1\r\nb\r\n0\r\n\r\n")
+		resp, err := http.ReadResponse(answers, nil)
+		if err != nil || resp.StatusCode != http.StatusOK {
+			t.Fatalf("got %v, %v", resp, err)
+		}
+		resp.Body.Close()
+	}
+}
+
 type zeros struct{}
 
 func (zeros) Read(p []byte) (int, error) { return len(p), nil }
