@@ -17,8 +17,9 @@ var (
 	tagSyntax    = regexp.MustCompile(`^\w[\w.-]{0,127}$`)
 	imageSyntax  = regexp.MustCompile(`^[a-zA-Z0-9][\w.-]*(/[a-zA-Z0-9][\w.-]*)*$`)
 
-	errQuery = errors.New("the query has a semicolon or a bad escape")
-	errTag   = errors.New("a tag in the query is up to 128 letters, digits, dots, dashes and underscores")
+	errQuery      = errors.New("the query has a semicolon or a bad escape")
+	errUploadName = errors.New("the path of a blob upload has no escaped %, ?, # or ;")
+	errTag        = errors.New("a tag in the query is up to 128 letters, digits, dots, dashes and underscores")
 )
 
 // Mount is a request to take a blob from another repository instead of uploading it.

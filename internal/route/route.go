@@ -128,6 +128,10 @@ func (r *rule) fill(req *Request, method string, p *path, c captures, rawQuery s
 			return err
 		}
 	}
+	// GET on an upload needs no read, so it must not be able to stand for a file.
+	if r.kind == Upload && len(req.Need.Aliases) > 0 {
+		return errUploadName
+	}
 	r.resolveAccess(req, method, p, c)
 	switch r.kind {
 	case Upload:

@@ -192,9 +192,10 @@ func TestAmbiguousRequestsAreRefused(t *testing.T) {
 			"GET /v2/hub%2fapp/manifests/1", "PUT /v2/hub/a%2fb/manifests/1", "PUT /v2/hub/a/manifests/1%2fblobs%2fuploads",
 			"GET /%2fhealth", "GET /ui%2fx",
 		},
-		"semicolon":   {"POST /v2/a/blobs/uploads/?x=1;mount=" + digest, "PUT /v2/a/manifests/1?x=%;tag=2"},
-		"a tag in":    {"PUT /v2/a/manifests/1?tag=", "PUT /v2/a/manifests/1?tag=../../b/manifests/1", "PUT /v2/a/manifests/1?tag=a,b"},
-		"tags at mos": {"PUT /v2/a/manifests/1?" + strings.Repeat("tag=a&", route.MaxTags+1)},
+		"semicolon":     {"POST /v2/a/blobs/uploads/?x=1;mount=" + digest, "PUT /v2/a/manifests/1?x=%;tag=2"},
+		"a blob upload": {"GET /v2/hub/secret%3F/blobs/uploads/", "GET /v2/hub/secret%23/blobs/uploads/x"},
+		"a tag in":      {"PUT /v2/a/manifests/1?tag=", "PUT /v2/a/manifests/1?tag=../../b/manifests/1", "PUT /v2/a/manifests/1?tag=a,b"},
+		"tags at mos":   {"PUT /v2/a/manifests/1?" + strings.Repeat("tag=a&", route.MaxTags+1)},
 	} {
 		for _, line := range lines {
 			if _, err := mapLine(route.ArtifactAPI, line); err == nil || !strings.Contains(err.Error(), cause) {
