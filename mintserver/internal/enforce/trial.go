@@ -35,6 +35,9 @@ type trial struct {
 func (e *Enforcer) begin(r *http.Request, rawPath, rawQuery string) trial {
 	t := trial{Enforcer: e, request: r, rawPath: rawPath}
 	t.route, t.invalid = e.Routes.Map(r.Method, rawPath, rawQuery)
+	if !e.Enforcing {
+		r = r.WithContext(authority.Hurry(r.Context()))
+	}
 	t.caller, t.undecided = e.Resolver.Resolve(r)
 	return t
 }
