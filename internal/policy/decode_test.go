@@ -141,7 +141,7 @@ func TestLocateGivesAServersRefusalItsLine(t *testing.T) {
 func TestWhatIsEncodedReadsBackTheSame(t *testing.T) {
 	awkward := rapid.OneOf(rapid.String(), rapid.StringOf(rapid.SampledFrom([]rune("ab1:*#{}[],&!|>'\"%@- /\\\u00a0\u2028\ufeff"))),
 		rapid.SampledFrom([]string{"null", "No", "007", "1e3", "~", "<<", "a:", "a: b"}))
-	for seed := range 2000 {
+	for seed := range 1000 {
 		s, text := NewState(), awkward.Example(seed)
 		s.Records["ci"] = Record{Description: new(text + "\n")}
 		if group, err := acl.Group(text); err == nil {

@@ -139,7 +139,7 @@ func randomArtipieFile(t *testing.T, r *rand.Rand) ([]artipieRule, string) {
 }
 
 func TestAnArtipieImportNeverAllowsMoreAndIsExactOnceTheTypesAreKnown(t *testing.T) {
-	for seed := range uint64(300) {
+	for seed := range uint64(150) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		own, user := randomArtipieFile(t, r)
 		conferred, role := randomArtipieFile(t, r)

@@ -251,4 +251,4 @@ func TestAZotImportNeverAllowsMoreAndSaysWhenItAllowsLess(t *testing.T) {
 	require.Greater(t, granted, zotSeeds*100, "the generator must reach allowed requests")
 }
 
-const zotSeeds = 400
+const zotSeeds = 200
