@@ -112,7 +112,8 @@ func (s *Service) verify(ctx context.Context, user, password string, from netip.
 	if !s.throttle.charge(guess) {
 		return provider.Person{}, FailureThrottled
 	}
-	person, err := s.options.Directory.Verify(ctx, strings.TrimSpace(user), password)
+	// Or a client that hangs up at the right moment would get its wrong guesses refunded.
+	person, err := s.options.Directory.Verify(context.WithoutCancel(ctx), strings.TrimSpace(user), password)
 	if !errors.Is(err, provider.ErrWrongPassword) {
 		s.throttle.refund(guess)
 	}

@@ -1,0 +1,94 @@
+package provider
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/coreos/go-oidc/v3/oidc"
+	"golang.org/x/sync/singleflight"
+)
+
+const (
+	// callTimeout limits each call to an issuer, and a whole conversation with a directory.
+	callTimeout   = 10 * time.Second
+	maxAnswerSize = 4 << 20
+	// discoveryLife also limits how long a signing key that the issuer has withdrawn is believed.
+	discoveryLife = 15 * time.Minute
+)
+
+// NewHTTPClient returns the client for an issuer. With nil roots it trusts the system's.
+func NewHTTPClient(roots *x509.CertPool) *http.Client {
+	return &http.Client{Timeout: callTimeout, Transport: limited{&http.Transport{
+		Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
+		ForceAttemptHTTP2: true, IdleConnTimeout: 30 * time.Second,
+	}}}
+}
+
+// limited bounds answers, which go-oidc reads whole.
+type limited struct{ *http.Transport }
+
+func (l limited) RoundTrip(r *http.Request) (*http.Response, error) {
+	resp, err := l.Transport.RoundTrip(r)
+	if err == nil {
+		resp.Body = http.MaxBytesReader(nil, resp.Body, maxAnswerSize)
+	}
+	return resp, err
+}
+
+// brief cuts an error of go-oidc, which quotes the whole of a page that it did not expect.
+func brief(err error) error { return fmt.Errorf("%.300s", err.Error()) }
+
+// discovered is what an issuer says about itself.
+type discovered struct {
+	*oidc.Provider
+	scopes []string
+	at     time.Time
+}
+
+// discovery asks an issuer when someone logs in, and remembers only success.
+type discovery struct {
+	last   atomic.Pointer[discovered]
+	flight singleflight.Group
+}
+
+func (d *discovery) get(ctx context.Context, client *http.Client, issuer string) (*discovered, error) {
+	if last := d.last.Load(); last != nil && time.Since(last.at) < discoveryLife {
+		return last, nil
+	}
+	_, err, _ := d.flight.Do("", func() (any, error) {
+		found, err := discover(oidc.ClientContext(context.WithoutCancel(ctx), client), issuer)
+		if err == nil {
+			d.last.Store(found)
+		}
+		return nil, err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("%w: discovery: %w", ErrUnavailable, brief(err))
+	}
+	return d.last.Load(), nil
+}
+
+func discover(ctx context.Context, issuer string) (*discovered, error) {
+	found, err := oidc.NewProvider(ctx, issuer)
+	if err != nil {
+		return nil, err
+	}
+	var offered struct {
+		Scopes []string `json:"scopes_supported"`
+	}
+	if err := found.Claims(&offered); err != nil {
+		return nil, err
+	}
+	scopes := []string{"profile", "email"}
+	if len(offered.Scopes) > 0 {
+		// Some issuers send groups only for this scope, and others refuse a scope that they do not know.
+		scopes = slices.DeleteFunc(append(scopes, "groups"), func(scope string) bool { return !slices.Contains(offered.Scopes, scope) })
+	}
+	return &discovered{found, scopes, time.Now()}, nil
+}
