@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"encoding/pem"
 	"fmt"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -108,5 +109,30 @@ func TestAnEventStreamPassesTheMiddlewareAndTheGateway(t *testing.T) {
 		if resp.Body.Close(); line != "event: connected\n" || resp.Header.Get("Cache-Control") != "private, no-cache" {
 			t.Errorf("got %q, %v, %v", line, err, resp.Header)
 		}
+	}
+}
+
+func TestADirectoryPasswordNeverReachesTheUpstream(t *testing.T) {
+	directory, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer directory.Close()
+	go func() {
+		// A directory that is broken cannot say whether the password is one of its own.
+		for conn, err := directory.Accept(); err == nil; conn, err = directory.Accept() {
+			conn.Close()
+		}
+	}()
+	upstream := artifactapitest.Start(t)
+	s := servertest.Start(t, func(c *mintserver.Config) {
+		c.Gateway.Upstream, c.PublicURL = upstream.URL, servertest.Self
+		c.Login.LDAP = mintserver.LDAPConfig{URL: "ldap://" + directory.Addr().String(), UserBase: "dc=example,dc=com"}
+	})
+	r := httptest.NewRequest(http.MethodGet, "/api/v2/stats", nil)
+	r.SetBasicAuth("alice", "hunter2")
+	s.Handler().ServeHTTP(httptest.NewRecorder(), r)
+	if got := upstream.Requests(); len(got) != 1 || got[0].Header["Authorization"] != nil {
+		t.Errorf("the upstream got %v", got)
 	}
 }

@@ -1,6 +1,7 @@
 package enforce_test
 
 import (
+	"net/http"
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
@@ -54,7 +55,7 @@ func TestForwardAuthProbesWhereItIsToldTo(t *testing.T) {
 	r.forward(putFile+"new", creator).is(200)
 	r.forward(putFile+"there", creator).is(403, "it exists")
 	r.do("GET /health").is(404)
-	if got := files.Requests()[0]; got.Method != "HEAD" || got.Header["Authorization"] != nil {
+	if got := files.Requests()[0]; got.Method != http.MethodHead || got.Header["Authorization"] != nil {
 		t.Errorf("the probe was %v", got)
 	}
 }

@@ -14,7 +14,7 @@ import (
 )
 
 // TokenPath is where container clients trade their login for a Bearer token.
-const TokenPath = "/v2/token" //nolint:gosec // a path, not a credential
+const TokenPath = "/v2/token"
 
 const (
 	service = "aapi"
