@@ -28,7 +28,9 @@ type requirement struct {
 
 var requirementTable = table[requirement]{
 	[]string{"CAPABILITY", "RESOURCE", "NOTE"},
-	func(r requirement) []string { return []string{strings.Join(r.Capabilities, " or "), r.Resource, r.Note} },
+	func(r requirement) []string {
+		return []string{strings.Join(r.Capabilities, " or "), r.Resource, r.Note}
+	},
 }
 
 type needsOptions struct {
