@@ -2,9 +2,11 @@ package console
 
 import (
 	"net/http"
+	"slices"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 )
 
 func showGroups(v *visit) error {
@@ -15,6 +17,22 @@ func showGroups(v *visit) error {
 	l := newListing(v, "after", page.Items, page.Next)
 	l.Add = v.offer(v.maySome(acl.Create, anyGroup), groupsPath+"/new")
 	return render(v, http.StatusOK, "groups", "Groups", l)
+}
+
+// groupsOf returns the groups that keep p as a member, as far as the viewer may read them.
+func (v *visit) groupsOf(p acl.Principal) (found []mention, err error) {
+	if !p.CanLogIn() {
+		return nil, nil
+	}
+	groups, err := collect("", func(w authority.Window) (client.Page[client.Group], error) {
+		return v.Authority.Groups(v.ctx, v.caller, w)
+	})
+	for _, g := range groups {
+		if slices.Contains(g.Members, string(p)) {
+			found = append(found, v.mention("group:"+g.Name))
+		}
+	}
+	return found, err
 }
 
 type groupPage struct {

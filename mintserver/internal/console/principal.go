@@ -10,7 +10,8 @@ var suggestions = authority.Window{Limit: 200}
 
 // access is what the page of an account, a user or a group shows of what it is given.
 type access struct {
-	Shown    bool // whether the viewer may read any grant
+	Shown    bool      // whether the viewer may read any grant
+	Groups   []mention // kept here, with this principal as a member
 	Rules    listing[rule]
 	Bindings listing[bindingRow]
 	Test     string
@@ -24,6 +25,9 @@ func (v *visit) accessOf(p acl.Principal) (a access, err error) {
 	}
 	if v.mayAudit() {
 		a.History = link(auditPath, "principal", string(p))
+	}
+	if a.Groups, err = v.groupsOf(p); err != nil {
+		return a, err
 	}
 	if a.Rules, err = v.rules(client.GrantFilter{Principal: string(p)}); err != nil {
 		return a, err

@@ -15,8 +15,8 @@ func snippets(server *url.URL, token string) []snippet {
 		"{host}", server.Host, "{hostname}", server.Hostname(),
 	).Replace
 	return []snippet{
-		{"docker", "The same line works for podman and skopeo.", fill(
-			"echo {token} | docker login {host} --username token --password-stdin")},
+		{"docker", "Podman and skopeo take the same options.", fill(
+			"echo {token} |\n  docker login {host} --username token --password-stdin")},
 		{"pip", "Put the name of your remote in place of pypi.", fill(
 			"(umask 077; echo 'machine {hostname} login token password {token}' >> ~/.netrc)\n" +
 				"pip config set global.index-url {url}/api/v1/remote/pypi/simple/")},
