@@ -99,6 +99,29 @@ func TestReadsDuringAnOutageCannotFillStorage(t *testing.T) {
 	}
 }
 
+// deadlineSpy notes the deadline under which queued revocations are read, and so retried.
+type deadlineSpy struct {
+	logical.Storage
+	deadline time.Time
+}
+
+func (s *deadlineSpy) Get(ctx context.Context, key string) (*logical.StorageEntry, error) {
+	if strings.HasPrefix(key, queuePrefix) {
+		s.deadline, _ = ctx.Deadline()
+	}
+	return s.Storage.Get(ctx, key)
+}
+
+func TestRetriesCannotTakeAWholeTick(t *testing.T) {
+	o := newOutage(t)
+	check(t, enqueue(t.Context(), &o.storage, revocation{BaseURL: o.url, TokenID: "a"}))
+	spy := &deadlineSpy{Storage: &o.storage}
+	check(t, o.Tick(t.Context(), spy, true))
+	if spy.deadline.IsZero() || time.Until(spy.deadline) >= time.Minute {
+		t.Errorf("retries run until %v", spy.deadline)
+	}
+}
+
 func TestAWriterThatStopsWaitingDoesNotChangeTheConfig(t *testing.T) {
 	o := newOutage(t)
 	o.configTurn <- struct{}{}

@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	// drainBudget is how long one tick goes on starting revocations. The rest wait for the next.
+	// drainBudget is how long one tick spends on revocations, whatever the request time-out. The rest
+	// wait for the next, so that a server that hangs cannot use up the time that rotation needs.
 	drainBudget = 40 * time.Second
 	// maxLostMints bounds the storage that reads can fill in a minute of outage. The tokens beyond it,
 	// if they exist at all, were shown to nobody and end with their TTL.
@@ -45,11 +46,13 @@ func (e *Engine) drainQueue(ctx context.Context, s logical.Storage) error {
 		return fmt.Errorf("listing the queued revocations: %w", err)
 	}
 	// In a fixed order, one entry that always fails could keep those behind it waiting for good.
-	rand.Shuffle(len(keys), func(i, j int) { keys[i], keys[j] = keys[j], keys[i] })
-	deadline, down, left := e.now().Add(drainBudget), map[string]bool{}, len(keys)
+	rand.Shuffle(len(keys), func(i, j int) { keys[i], keys[j] = keys[j], keys[i] }) //nolint:gosec // not a secret
+	ctx, cancel := context.WithTimeout(ctx, drainBudget)
+	defer cancel()
+	down, left := map[string]bool{}, len(keys)
 	var failure error
 	for _, key := range keys {
-		if ctx.Err() != nil || e.now().After(deadline) {
+		if ctx.Err() != nil {
 			break
 		}
 		if err := e.retry(ctx, s, queuePrefix+key, down); err == nil {
