@@ -122,7 +122,7 @@ func TestRotationSurvivesAFailureAtEveryStep(t *testing.T) {
 
 func TestRotationSurvivesFailuresUponFailures(t *testing.T) {
 	t.Parallel()
-	r, random := newRig(t), rand.New(rand.NewPCG(1, 2)) //nolint:gosec // a seeded test
+	r, random := newRig(t), rand.New(rand.NewPCG(1, 2))
 	for range 15 {
 		for range 4 {
 			action := []func() error{r.tryRotate, r.tryTick}[random.IntN(2)]

@@ -13,6 +13,7 @@ import (
 // secretType is stored with every lease, so it can never change.
 const secretType = "artifactapi_token"
 
+//nolint:gosec // help text, not a credential
 const credsHelp = `
 Mints a token of the role's service account, under a renewable lease. The token
 is shown this once. It expires with the lease even if this host never calls the

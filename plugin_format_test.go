@@ -17,7 +17,7 @@ import (
 // later one has to read them. Token n is spelt with the digit n, and is swapped for a live one here.
 func (r *rig) fixture(name string, live map[int]client.IssuedToken) []byte {
 	r.t.Helper()
-	text, err := os.ReadFile("testdata/format1/" + name + ".json") //nolint:gosec // the test's own
+	text, err := os.ReadFile("testdata/format1/" + name + ".json")
 	r.check(err)
 	swaps := []string{"https://mint.example.com", r.front.URL}
 	for n, issued := range live {

@@ -27,7 +27,7 @@ func TestMain(m *testing.M) {
 }
 
 func pluginCommand(args ...string) *exec.Cmd {
-	cmd := exec.Command(os.Args[0], args...) //nolint:gosec // this binary
+	cmd := exec.Command(os.Args[0], args...)
 	cmd.Env = []string{asPlugin + "=1", "GORACE=halt_on_error=1 atexit_sleep_ms=0"}
 	return cmd
 }

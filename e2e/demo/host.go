@@ -93,7 +93,7 @@ type barePlugin struct {
 func startBarePlugin(s *stage) host {
 	s.say("THERE IS NO VAULT OR OPENBAO HERE. The demo runs the real plugin binary over gRPC, through the\n" +
 		"# Vault SDK's own plugin client, and sends it the requests that the vault commands below would cause.")
-	cmd := exec.Command(harness.Binary(s, harness.Plugin)) //nolint:gosec // built here
+	cmd := exec.Command(harness.Binary(s, harness.Plugin))
 	plugin, err := pluginhost.Start(s.ctx, cmd, &logical.InmemStorage{})
 	s.check(err)
 	s.Cleanup(plugin.Kill)

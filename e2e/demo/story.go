@@ -94,7 +94,7 @@ func aapi(s *stage, server *harness.Server, args ...string) {
 }
 
 func runAapi(s *stage, server *harness.Server, args ...string) string {
-	cmd := exec.CommandContext(s.ctx, harness.Binary(s, harness.CLI), args...) //nolint:gosec // built above
+	cmd := exec.CommandContext(s.ctx, harness.Binary(s, harness.CLI), args...)
 	cmd.Env, cmd.Stderr = append(harness.Environ(), server.Env()...), os.Stdout
 	output, err := cmd.Output()
 	s.check(err)

@@ -21,9 +21,9 @@ import (
 func (s stack) enableAuth(t *testing.T, method string) (path, accessor string) {
 	t.Helper()
 	s.Host.Write(t, "sys/auth/"+s.Path, fields{"type": method})
-	methods, err := s.Host.API.Sys().ListAuth()
+	enabled, err := s.Host.API.Logical().Read("sys/auth/" + s.Path)
 	check(t, err)
-	return "auth/" + s.Path, methods[s.Path+"/"].Accessor
+	return "auth/" + s.Path, fmt.Sprint(enabled.Data["accessor"])
 }
 
 func testTemplatedScope(t *testing.T, s stack) {

@@ -103,6 +103,16 @@ func testUnmount(t *testing.T, s stack) {
 	s.wantDead(t, first, second)
 }
 
+func testUnmountDuringOutage(t *testing.T, s stack) {
+	s = newStack(t, s.Host, startGateway(t), s.Path+"-outage")
+	creds := s.Creds(t, "ci")
+	s.server.Kill()
+	wantError(t, s.Host.API.Sys().Unmount(s.Path), "is not revoked")
+	s.server.Restart(t)
+	check(t, s.Host.API.Sys().Unmount(s.Path))
+	s.wantDead(t, creds)
+}
+
 func testBadInput(t *testing.T, s stack) {
 	before := fmt.Sprint(s.config(t))
 	for _, c := range []struct {

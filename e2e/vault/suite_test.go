@@ -28,6 +28,7 @@ func TestSuite(t *testing.T) {
 		{"leases survive a reload of the plugin", testReload},
 		{"two mounts keep apart", testTwoMounts},
 		{"unmounting kills the tokens", testUnmount},
+		{"an unmount during an outage fails, and succeeds after it", testUnmountDuringOutage},
 		{"a lease is revoked after its role, config and root token are gone", testRevokeWithNothingLeft},
 		{"a label leads back to the host's request", testLabel},
 		{"bad input is a 400 that names the field", testBadInput},

@@ -55,7 +55,7 @@ func Build(t T, pkg, goos string) string {
 	return binaries.get(pkg+" "+goos, func() string {
 		path := filepath.Join(Dir(t), filepath.Base(pkg))
 		// The flags of a release, so that both share the compiler's cache.
-		build := exec.Command("go", "build", "-trimpath", "-o", path, pkg) //nolint:gosec // the test chooses
+		build := exec.Command("go", "build", "-trimpath", "-o", path, pkg)
 		build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+goos)
 		output, err := build.CombinedOutput()
 		must(t, err, "building %s\n%s", pkg, output)

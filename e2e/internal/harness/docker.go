@@ -67,7 +67,7 @@ func writeContext(w io.Writer, id string, files map[string]string) error {
 		addFile(archive, "Dockerfile", []byte(recipe)),
 	)
 	for inImage, onMachine := range files {
-		content, readErr := os.ReadFile(onMachine) //nolint:gosec // the test chooses
+		content, readErr := os.ReadFile(onMachine)
 		err = errors.Join(err, readErr, addFile(archive, filepath.Join("root", inImage), content))
 	}
 	return errors.Join(err, archive.Close())

@@ -81,7 +81,7 @@ var usedPorts sync.Map
 func FreePort(t T) int {
 	t.Helper()
 	for range 1000 {
-		port := 15000 + rand.N(17000) //nolint:gosec // not a secret
+		port := 15000 + rand.N(17000)
 		if _, used := usedPorts.LoadOrStore(port, true); used {
 			continue
 		}

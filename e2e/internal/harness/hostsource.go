@@ -159,7 +159,6 @@ func (s hostSource) wrap(t T) hostSource {
 	})
 }
 
-//nolint:gosec // the harness names both files, and the copy must be executable
 func copyProgram(from, to string) error {
 	source, err := os.Open(from)
 	if err != nil {

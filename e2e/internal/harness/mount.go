@@ -29,7 +29,7 @@ func (h *Host) PluginBinary(t T) string {
 func (h *Host) Install(t T, command, binary string) string {
 	t.Helper()
 	must(t, copyProgram(binary, filepath.Join(h.Dir, "plugins", command)), "installing %s", command)
-	file, err := os.Open(binary) //nolint:gosec // the test chooses
+	file, err := os.Open(binary)
 	must(t, err, "opening %s", binary)
 	defer file.Close()
 	sum := sha256.New()

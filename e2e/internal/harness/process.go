@@ -58,7 +58,7 @@ func (p *Process) start(t T) {
 	log, err := os.OpenFile(p.logPath, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	must(t, err, "opening a log")
 	defer log.Close()
-	cmd := exec.Command(p.program.Path, p.program.Args...) //nolint:gosec // the test chooses
+	cmd := exec.Command(p.program.Path, p.program.Args...)
 	cmd.Env, cmd.Dir, cmd.Stdout, cmd.Stderr = append(Environ(), p.program.Env...), p.program.Dir, log, log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	must(t, cmd.Start(), "starting %s", p.program.Path)

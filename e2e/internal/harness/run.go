@@ -51,10 +51,10 @@ func startJanitor() (finish func() error, err error) {
 	if run.dir, err = filepath.EvalSymlinks(run.dir); err != nil {
 		return nil, err
 	}
-	if err := os.Chmod(run.dir, 0o711); err != nil { //nolint:gosec // see above
+	if err := os.Chmod(run.dir, 0o711); err != nil {
 		return nil, err
 	}
-	janitor := exec.Command(self) //nolint:gosec // this program
+	janitor := exec.Command(self)
 	janitor.Env = append(os.Environ(), janitorVariable+"="+run.dir)
 	janitor.Stderr = os.Stderr
 	janitor.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // out of reach of Ctrl-C
@@ -101,7 +101,7 @@ func sweep(dir string, notes io.Reader) (code int) {
 	if docker {
 		report(removeLabelled(filepath.Base(dir)))
 	}
-	report(os.RemoveAll(dir)) //nolint:gosec // made by startJanitor
+	report(os.RemoveAll(dir))
 	return code
 }
 
@@ -113,6 +113,6 @@ func Dir(t T) string {
 	}
 	dir, err := os.MkdirTemp(run.dir, "")
 	must(t, err, "making a directory")
-	must(t, os.Chmod(dir, 0o755), "opening %s", dir) //nolint:gosec // for programs that drop root
+	must(t, os.Chmod(dir, 0o755), "opening %s", dir)
 	return dir
 }
