@@ -174,7 +174,8 @@ func (a *Authority) renewLease(ctx context.Context) error {
 }
 
 func (a *Authority) heartbeat(ctx context.Context, applied int64) error {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	// Stopping waits for the answer, or the row could come back after resign has dropped it.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 	defer cancel()
 	r := &a.replica
 	r.beat++
