@@ -74,7 +74,7 @@ func TestAllowedSpellingsReachOnlyCoveredObjects(t *testing.T) {
 			effects = append(effects, reads(method, answer, original)...)
 			for _, e := range effects {
 				if !covered(e.capability, e.object) {
-					t.Errorf("with -seed %d, %s %s got %d and was able to %s %q", *seed, method, path, answer.Status, e.capability, e.object)
+					t.Errorf("with -seed %d, %s %q got %d and was able to %s %q", *seed, method, path, answer.Status, e.capability, e.object)
 				}
 			}
 			if path != "/"+target {

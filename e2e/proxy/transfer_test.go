@@ -49,7 +49,7 @@ func upload(t *testing.T, c *stack.Caller, path string, body io.Reader, size int
 
 func download(t *testing.T, c *stack.Caller, path string) io.Reader {
 	t.Helper()
-	response, err := c.Transport.RoundTrip(c.Request(t, http.MethodGet, path, nil)) //nolint:bodyclose // by the clean-up
+	response, err := c.Transport.RoundTrip(c.Request(t, http.MethodGet, path, nil))
 	stack.Must(t, err)
 	t.Cleanup(func() { _ = response.Body.Close() })
 	if response.StatusCode != http.StatusOK {
