@@ -47,7 +47,7 @@ func eachTool(t *testing.T, test func(t *testing.T, tool string)) {
 		})
 	}
 	if !found {
-		t.Fatal("this test needs tofu (https://opentofu.org/docs/intro/install/) or terraform on PATH")
+		t.Skip("this test needs tofu (https://opentofu.org/docs/intro/install/) or terraform on PATH")
 	}
 }
 
