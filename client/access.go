@@ -14,7 +14,7 @@ type Identity struct {
 	Principal   string    `json:"principal"`
 	DisplayName string    `json:"display_name,omitempty"`
 	Login       string    `json:"login" enum:"service,oidc,ldap"`
-	Token       *Token    `json:"token,omitempty" doc:"Absent for a client certificate or a password"`
+	Token       *Token    `json:"token,omitempty" doc:"Absent for a client certificate"`
 	Groups      []string  `json:"groups" nullable:"false"`
 	Roles       []string  `json:"roles" nullable:"false"`
 	Bindings    []Binding `json:"bindings" nullable:"false"`

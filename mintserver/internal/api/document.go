@@ -25,6 +25,8 @@ func (s *api) documentRoute(mux *http.ServeMux) {
 			"200", "Allowed; X-Auth-Principal names the caller", []*huma.Param{header("X-Forwarded-Method"), header("X-Forwarded-Uri")},
 		},
 		{operation{id: "login", route: "GET /login", summary: "Begin a login in a browser", open: true}, "3XX", "On to the provider or the form", nil},
+		{operation{id: "login-password", route: "POST /login", summary: "Log in with a directory password, sent as a form", open: true}, "3XX", "Logged in", nil},
+		{operation{id: "login-exchange", route: "POST /login:exchange", summary: "Trade the code of aapi login for a personal token", open: true}, "201", "The token", nil},
 		{operation{id: "callback", route: "GET /callback", summary: "Finish an OIDC login", open: true}, "3XX", "Logged in", nil},
 		{operation{id: "logout", route: "POST /logout", summary: "End the login session", open: true}, "default", "Logged out", nil},
 		{operation{id: "openapi", route: "GET /openapi.json", summary: "This document", open: true}, "200", "OK", nil},
