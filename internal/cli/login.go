@@ -114,7 +114,7 @@ func (a *app) logIn(ctx context.Context, flags loginFlags, order terminallogin.O
 func (a *app) ask(ctx context.Context, prompt string) (string, error) {
 	read := func() ([]byte, error) { return bufio.NewReader(io.LimitReader(a.Stdin, maxTypedBytes)).ReadBytes('\n') }
 	if file, ok := a.Stdin.(*os.File); ok {
-		terminal := int(file.Fd()) //nolint:gosec // a descriptor is small
+		terminal := int(file.Fd())
 		if state, err := term.GetState(terminal); err == nil {
 			fmt.Fprint(a.Stderr, prompt)
 			defer fmt.Fprintln(a.Stderr)

@@ -81,6 +81,7 @@ func (s *site) wantFailure(t *testing.T, b *browsertest.Browser, target string, 
 
 func TestEachShapeOfGroupsClaim(t *testing.T) {
 	t.Parallel()
+	usual := startSite(t)
 	many := make([]string, 1000)
 	for i := range many {
 		many[i] = fmt.Sprintf("a-group-with-a-long-name-%04d", i)
@@ -106,8 +107,10 @@ func TestEachShapeOfGroupsClaim(t *testing.T) {
 		"too many for cookies": {token: claims{"groups": many}, want: many},
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := startSite(t, func(cfg *mintserver.Config) { cfg.Login.OIDC.GroupsClaim, cfg.Login.OIDC.GroupRules = c.claim, c.rules })
+			s := usual
+			if c.claim != "" || c.rules != nil {
+				s = startSite(t, func(cfg *mintserver.Config) { cfg.Login.OIDC.GroupsClaim, cfg.Login.OIDC.GroupRules = c.claim, c.rules })
+			}
 			s.provider.Vouch(oidctest.Person{Subject: "alice", IDToken: c.token, UserInfo: c.info})
 			b := s.logIn(t)
 			if who := b.Whoami(s.URL); who.Principal != "user:alice" || who.Login != "oidc" || !slices.Equal(who.Groups, c.want) {

@@ -51,6 +51,7 @@ func must[T any](value T, err error) T {
 }
 
 func newRig(t *testing.T) *rig {
+	t.Parallel()
 	r, start, log := &rig{t: t}, time.Now(), slog.New(slog.DiscardHandler)
 	db := must(store.Open(t.Context(), filepath.Join(t.TempDir(), "aapi.db"), store.Serve))
 	t.Cleanup(func() { db.Close() })
@@ -222,7 +223,7 @@ func TestAnOIDCAttemptExpires(t *testing.T) {
 }
 
 func TestATerminalsCode(t *testing.T) {
-	order := terminallogin.Order{Label: "laptop", Scope: []string{"read:remote/*"}}
+	r, order := newRig(t), terminallogin.Order{Label: "laptop", Scope: []string{"read:remote/*"}}
 	for name, c := range map[string]struct {
 		before func(*rig, *http.Request, *terminallogin.Exchange)
 		tokens int64
@@ -236,7 +237,6 @@ func TestATerminalsCode(t *testing.T) {
 		"ends at logout":               {func(r *rig, req *http.Request, _ *terminallogin.Exchange) { _ = r.LogOut(httptest.NewRecorder(), req) }, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
 			req, asked := r.browser(), must(r.ParseTerminal(terminallogin.Request{Order: order, Challenge: terminallogin.Challenge("verifier")}.Values()))
 			e := terminallogin.Exchange{Order: order, Code: must(r.ApproveTerminal(req, asked)), Verifier: "verifier"}
 			c.before(r, req, &e)

@@ -28,7 +28,7 @@ func newSealer(secret []byte) (sealer, error) {
 }
 
 func (s sealer) seal(purpose, text string) string {
-	return sealEncoding.EncodeToString(s.aead.Seal(nil, nil, []byte(text), []byte(purpose)))
+	return sealEncoding.EncodeToString(s.aead.Seal(nil, nil, []byte(text), []byte(purpose))) //nolint:gosec // this AEAD draws its own nonce
 }
 
 func (s sealer) open(purpose, sealed string) (text string, ok bool) {

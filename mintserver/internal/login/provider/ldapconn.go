@@ -54,7 +54,7 @@ func (l *LDAP) converse(ctx context.Context, talk func(*ldap.Conn) error) error 
 		}
 		defer socket.Close()
 		// go-ldap takes no context, and its own time-out does not cover the handshake of StartTLS.
-		defer context.AfterFunc(ctx, func() { socket.Close() })()
+		defer context.AfterFunc(ctx, func() { _ = socket.Close() })()
 		conn, err := l.secure(ctx, socket)
 		if err != nil {
 			return fmt.Errorf("%w: TLS: %w", ErrUnavailable, err)
@@ -78,8 +78,7 @@ func (l *LDAP) secure(ctx context.Context, socket net.Conn) (*ldap.Conn, error) 
 	conn.Start()
 	if l.StartTLS {
 		if err := conn.StartTLS(l.TLS); err != nil {
-			conn.Close()
-			return nil, err
+			return nil, errors.Join(err, conn.Close())
 		}
 	}
 	return conn, nil
