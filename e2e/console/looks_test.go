@@ -82,7 +82,7 @@ func (b *browser) inspect(name string) {
 	for _, look := range []struct {
 		name, scheme  string
 		width, height int64
-	}{{"phone", "light", 360, 740}, {"dark", "dark", 1360, 900}, {"light", "light", 1360, 900}} {
+	}{{"phone", "light", 360, 740}, {"dark", "dark", 1360, 920}, {"light", "light", 1360, 920}} {
 		must(chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: look.scheme}},
 		}))
