@@ -28,7 +28,7 @@ func TestNothingOutlivesAKilledTestBinary(t *testing.T) {
 	if _, err := programDir(); err != nil {
 		t.Skip(err)
 	}
-	child := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$") //nolint:gosec // this test binary
+	child := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
 	child.Env = append(os.Environ(), asChild+"=1")
 	output, err := child.StdoutPipe()
 	must(t, err, "making a pipe")

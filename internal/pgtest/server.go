@@ -103,7 +103,6 @@ func (s *Server) remove() {
 
 func (s *Server) create(durable bool) error {
 	password := rand.Text()
-	//nolint:gosec // another user may have to read it; the directory is private
 	if err := os.WriteFile(filepath.Join(s.dir, "password"), []byte(password), 0o644); err != nil {
 		return err
 	}
@@ -134,7 +133,7 @@ func (s *Server) start() error {
 }
 
 func (s *Server) command(path string, args ...string) *exec.Cmd {
-	cmd := exec.Command(path, args...) //nolint:gosec // PostgreSQL's own programs
+	cmd := exec.Command(path, args...)
 	cmd.Dir, cmd.SysProcAttr = s.dir, &syscall.SysProcAttr{Credential: s.user}
 	cmd.Env = []string{"PATH=/usr/bin:/bin", "LC_ALL=C"}
 	return cmd
@@ -151,7 +150,7 @@ func (s *Server) run(program string, args ...string) error {
 // free during a restart.
 func freePort() (string, error) {
 	for range 1000 {
-		port := strconv.Itoa(10000 + mathrand.N(5000)) //nolint:gosec // not a secret
+		port := strconv.Itoa(10000 + mathrand.N(5000))
 		if listener, err := net.Listen("tcp", "127.0.0.1:"+port); err == nil {
 			return port, listener.Close()
 		}

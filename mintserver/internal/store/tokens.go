@@ -34,6 +34,7 @@ type Token struct {
 	LastUsedAt   time.Time
 }
 
+//nolint:gosec // queries, not credentials
 const (
 	selectTokens = `SELECT id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, COALESCE(parent_id, ''),
 		revoking, expires_at, max_expires_at, created_at, last_used_at FROM auth_tokens`
@@ -41,7 +42,7 @@ const (
 	listTokens        = selectTokens + ` WHERE (principal, id) > ($1, $2) AND principal <= $3 ORDER BY principal, id LIMIT $4`
 	insertToken       = `INSERT INTO auth_tokens (id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, parent_id,
 		expires_at, max_expires_at, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) ON CONFLICT DO NOTHING`
-	deleteToken = `DELETE FROM auth_tokens WHERE id = $1` //nolint:gosec // a query, not a credential
+	deleteToken = `DELETE FROM auth_tokens WHERE id = $1`
 
 	sweepChunk = 1000
 )
