@@ -9,6 +9,8 @@ build: ## Build the commands into bin/
 
 test: ## Run all tests that need only Go, with the race detector
 	go test -race ./...
+	@test -n "$$TEST_DATABASE_URL" || command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || \
+		echo "PostgreSQL was NOT TESTED: install it, or set TEST_DATABASE_URL"
 
 e2e: ## Run the tests against real hosts, databases, clients and a browser
 	$(GO) test -tags e2e -count=1 -p 1 -timeout 25m $(E2E_FLAGS) ./e2e/...
