@@ -121,14 +121,22 @@ func (t *trial) head(rawPath string) int {
 	if !t.Enforcing {
 		timeout = observedProbeTimeout
 	}
-	// Routers keep their progress in the context, so a probe must not share the request's.
-	ctx, cancel := context.WithTimeout(withPrincipal(context.Background(), t.caller.Principal), timeout)
-	defer cancel()
-	defer context.AfterFunc(t.request.Context(), cancel)()
+	ctx, stop := t.probeContext(timeout)
+	defer stop()
 
 	probe := t.subrequest(ctx, http.MethodHead, rawPath, "")
 	if route.InRegistry(t.route.Path) {
 		probe.Header.Set("Accept", anyManifest)
 	}
 	return t.capture(probe, 0).status
+}
+
+// probeContext ends with the request's, but is not derived from it: routers keep their progress there.
+func (t *trial) probeContext(timeout time.Duration) (ctx context.Context, stop func()) {
+	ctx, cancel := context.WithTimeout(withPrincipal(context.Background(), t.caller.Principal), timeout)
+	unwatch := context.AfterFunc(t.request.Context(), cancel)
+	return ctx, func() {
+		unwatch()
+		cancel()
+	}
 }

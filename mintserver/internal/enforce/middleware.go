@@ -55,7 +55,9 @@ func (t *trial) serve(w http.ResponseWriter) {
 	}
 	refused := t.judge()
 	if refused == nil && t.changesOwnership() {
-		refused = t.lock(t.route.Need.Resource)
+		if refused = t.lock(t.route.Need.Resource); refused == nil {
+			refused = t.judgeReuse()
+		}
 	}
 	if t.takesEffect(refused) {
 		t.refuse(w, refused)

@@ -75,6 +75,8 @@ func TestBindingsFollowTheUpstreamNotTheClient(t *testing.T) {
 		if _, _ = io.Copy(io.Discard, r.Body); r.Method == http.MethodDelete {
 			received <- struct{}{}
 			w.WriteHeader(<-proceed)
+		} else if r.Method == http.MethodGet {
+			_, _ = io.WriteString(w, "[]")
 		}
 	}))
 	alice := r.as("alice", "create:admin/remotes/*")

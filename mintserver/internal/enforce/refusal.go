@@ -93,6 +93,7 @@ var errorCodes = map[int]struct {
 	http.StatusUnauthorized:          {client.CodeUnauthenticated, "UNAUTHORIZED"},
 	http.StatusForbidden:             {client.CodeForbidden, "DENIED"},
 	http.StatusMethodNotAllowed:      {client.CodeMethodNotAllowed, "UNSUPPORTED"},
+	http.StatusConflict:              {client.CodeConflict, "DENIED"},
 	http.StatusRequestEntityTooLarge: {client.CodeTooLarge, "SIZE_INVALID"},
 	http.StatusRequestURITooLong:     {client.CodeTooLarge, "NAME_INVALID"},
 	http.StatusTooManyRequests:       {client.CodeThrottled, "TOOMANYREQUESTS"},

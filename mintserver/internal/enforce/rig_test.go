@@ -25,6 +25,7 @@ type rig struct {
 
 type option = func(*mintserver.Config)
 
+func enforcing(c *mintserver.Config)  { c.Enforce = true }
 func observing(c *mintserver.Config)  { c.Enforce = false }
 func noUpstream(c *mintserver.Config) { c.Gateway.Upstream = "" }
 func plain(c *mintserver.Config)      { c.Gateway.Routes = "plain" }
