@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
@@ -39,6 +40,12 @@ func (e *Enforcer) begin(r *http.Request, rawPath, rawQuery string) trial {
 		r = r.WithContext(authority.Hurry(r.Context()))
 	}
 	t.caller, t.undecided = e.Resolver.Resolve(r)
+	if t.undecided != nil && client.HasCode(t.undecided, client.CodeThrottled) {
+		// A password that is not tried is as good as a wrong one: what anonymous may do stays open,
+		// provided that this is known.
+		t.caller, t.undecided = e.Authority.Anonymous(r.Context(), t.caller.Address)
+		t.caller.Rejected = true
+	}
 	return t
 }
 
