@@ -27,7 +27,7 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 			t.invalid = errForwardHeaders
 		case t.hidesMount():
 			t.invalid = errFormPost
-		case method == http.MethodPost && overridesMethod(r.Header):
+		case overridesMethod(r.Header):
 			t.invalid = errOverride
 		}
 		refused := t.judge()

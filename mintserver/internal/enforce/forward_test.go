@@ -29,7 +29,10 @@ func TestForwardAuthRefusesWhatItCannotJudge(t *testing.T) {
 	r.forward(oldFile, all, "X-Forwarded-Uri: /health").is(403, "once each")
 	r.forward("GET /a/%zz", all).is(403)
 	r.forward("GET /a/../b").is(403)
-	r.forward("POST /a", all, "X-HTTP-Method-Override: DELETE").is(403, "another method")
+	for _, method := range []string{"POST", "GET", "PUT"} {
+		r.forward(method+" /a", all, "X-HTTP-Method-Override: DELETE").is(403, "another method")
+	}
+	r.forward("OPTIONS /a", "Origin: https://example.com", "Access-Control-Request-Method: GET", "X-HTTP-Method-Override: DELETE").is(403)
 }
 
 func TestForwardAuthNeedsTheWidestOfWhatItCannotSee(t *testing.T) {
