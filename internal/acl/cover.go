@@ -1,6 +1,9 @@
 package acl
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // coverBudget bounds the search for grants that fill the holes left by exceptions.
 // When it runs out the answer is no.
@@ -10,6 +13,7 @@ const coverBudget = 4096
 // where only several allows side by side, none of which holds all of r, would add up to it.
 func (s *Subject) Covers(r Region, c Capability, scope Scope) Decision {
 	q := coverQuery{sets: s.own, capability: c, self: s.self, adminOnly: r.shape.guarded(), budget: coverBudget}
+	q.work = cmp.Or(s.budget, &Budget{})
 	d := q.covers(r.shape, nil)
 	inScope := scope.contains(r.shape, c, s.self)
 	if d.Allowed && !inScope {
@@ -35,6 +39,7 @@ type coverQuery struct {
 	self       string
 	adminOnly  bool
 	budget     int
+	work       *Budget
 }
 
 // covers looks for a set with an allow that holds all of target, and whose overriding exceptions
@@ -71,7 +76,14 @@ func (q *coverQuery) strongestAllow(set *ruleSet, target shape) *Grant {
 
 // openHole returns an exception that takes part of target from allow, and that nothing gives back.
 func (q *coverQuery) openHole(set *ruleSet, allow *Grant, target shape, filling []*Grant) *Grant {
-	for except := range set.excepts {
+	excepts := set.excepts
+	if target.guarded() {
+		excepts = set.adminExcepts
+	}
+	for except := range excepts {
+		if q.work.used++; q.work.Spent() {
+			return except
+		}
 		// A region may lie partly outside the auth API, where every exception counts.
 		if !except.counts(q.capability, q.self, false) || !except.beats(allow, q.self) {
 			continue

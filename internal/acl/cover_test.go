@@ -61,6 +61,9 @@ func TestMayManage(t *testing.T) {
 		{allButSecret, "admin/g*", false},
 		{allButSecret, "admin/*", false},
 		{"ci create admin/*", "admin/*", true},
+		{"ci create admin/*; ci create */grants/remote/secret/* except", "remote/secret/x", false},
+		{"ci create admin/*; ci create a*/grants/remote/secret/* except", "remote/*", false},
+		{"ci create admin/*; ci create remote/grants/remote/* except", "remote/*", true},
 	} {
 		s := policyOf(t, strings.Split(tt.policy, "; ")...).Subject(identity("ci"))
 		if got := s.MayManage(acl.MustPattern(tt.pattern).Region(), acl.Create, nil); got != tt.want {

@@ -12,6 +12,8 @@ type ruleSet struct {
 	root    node
 	grants  map[Grant]*Grant
 	excepts map[*Grant]struct{}
+	// adminExcepts are those of excepts that can match under admin/.
+	adminExcepts map[*Grant]struct{}
 }
 
 type node struct {
@@ -42,13 +44,16 @@ func (r *ruleSet) add(g Grant) {
 		r.grants = map[Grant]*Grant{}
 	}
 	r.grants[g] = &g
+	s, n := g.Pattern.widest(), &r.root
 	if g.Effect == Except {
 		if r.excepts == nil {
-			r.excepts = map[*Grant]struct{}{}
+			r.excepts, r.adminExcepts = map[*Grant]struct{}{}, map[*Grant]struct{}{}
 		}
 		r.excepts[&g] = struct{}{}
+		if len(s.segments) == 0 || s.segments[0].matches("admin") {
+			r.adminExcepts[&g] = struct{}{}
+		}
 	}
-	s, n := g.Pattern.widest(), &r.root
 	for _, seg := range s.segments {
 		child := n.child(seg)
 		if child == nil {
@@ -68,6 +73,7 @@ func (r *ruleSet) remove(g Grant) {
 	}
 	delete(r.grants, g)
 	delete(r.excepts, stored)
+	delete(r.adminExcepts, stored)
 	s := g.Pattern.widest()
 	r.root.remove(s.segments, s.rest, stored)
 }

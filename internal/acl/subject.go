@@ -19,6 +19,7 @@ type Subject struct {
 	self       string
 	own        []*ruleSet
 	public     []*ruleSet // what comes through anonymous
+	budget     *Budget
 }
 
 // Decision is the answer to one question of access.
@@ -102,6 +103,23 @@ func (s *Subject) Decide(resource string, c Capability, scope Scope) Decision {
 		}
 	}
 	return refusal
+}
+
+// Reaches reports whether the subject has an allow, and scope an entry, that meets any of these
+// patterns of the auth API. It leaves exceptions aside, so only its no is certain.
+func (s *Subject) Reaches(scope Scope, patterns ...Pattern) bool {
+	meets := func(p Pattern) bool { return p.IsAdmin() && slices.ContainsFunc(patterns, p.Overlaps) }
+	if len(scope) > 0 && !slices.ContainsFunc(scope, func(entry ScopeEntry) bool { return meets(entry.Pattern) }) {
+		return false
+	}
+	for _, set := range s.own {
+		for g := range set.all() {
+			if g.Effect == Allow && meets(g.Pattern) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Alone collects the rules that one principal holds itself, without those of groups and classes.

@@ -1,6 +1,8 @@
 package api
 
 import (
+	"bytes"
+	"io"
 	"net/http"
 	"time"
 
@@ -8,6 +10,7 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 )
 
@@ -21,6 +24,9 @@ func (s *api) gate(op operation) func(huma.Context, func(huma.Context)) {
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		caller, refusal := s.admit(op, r)
+		if refusal == nil && op.maxBody > 0 && !caller.MayManage(acl.Subtree("remote"), acl.Read) {
+			refusal = keepSmall(w, r)
+		}
 		if refusal != nil {
 			WriteProblem(w, refusal)
 			s.Observe(op.id, refusal.Status, time.Since(began))
@@ -64,4 +70,22 @@ func (s *api) admit(op operation, r *http.Request) (authority.Caller, *client.Er
 		return caller, authority.Refuse(http.StatusRequestEntityTooLarge, client.CodeTooLarge, "the body is larger than %d MiB", limit>>20)
 	}
 	return caller, nil
+}
+
+// keepSmall holds a route that takes large bodies to the usual limit. Decoded, a large one can take
+// gigabytes, and while it is being sent no other is admitted.
+func keepSmall(w http.ResponseWriter, r *http.Request) *client.Error {
+	if r.ContentLength < 0 {
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(BodyTimeout)) // not every writer has one
+		body, err := io.ReadAll(io.LimitReader(r.Body, maxBodySize+1))
+		if err != nil {
+			return authority.Refuse(http.StatusBadRequest, client.CodeInvalid, "the body did not arrive whole and in time")
+		}
+		r.Body, r.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
+	}
+	if r.ContentLength > maxBodySize {
+		return authority.Refuse(http.StatusRequestEntityTooLarge, client.CodeTooLarge,
+			"a policy of more than %d MiB needs read on all of admin/grants/remote/*: split it", maxBodySize>>20)
+	}
+	return nil
 }

@@ -62,8 +62,8 @@ func (a *Authority) Bind(ctx context.Context, caller Caller, spec client.Binding
 }
 
 func (a *Authority) findBinding(ctx context.Context, caller Caller, id string) (acl.Binding, error) {
-	if !caller.Authenticated() {
-		return acl.Binding{}, unauthenticated()
+	if err := caller.needToDelegate(); err != nil {
+		return acl.Binding{}, err
 	}
 	return byID(ctx, a, id, a.store.Binding, notFound(client.CodeBindingNotFound, "there is no such binding"))
 }

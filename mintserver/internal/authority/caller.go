@@ -93,6 +93,7 @@ type view struct {
 	*model
 	caller  Caller
 	subject *acl.Subject
+	budget  *acl.Budget // nil unless the work is rationed
 }
 
 // read runs look under the read lock.
@@ -100,7 +101,7 @@ func read[T any](c Caller, look func(view) T) T {
 	a := c.authority
 	a.mu.RLock()
 	defer a.mu.RUnlock()
-	return look(view{a.model, c, c.subject(a.model)})
+	return look(view{model: a.model, caller: c, subject: c.subject(a.model)})
 }
 
 // inspect is read for an operation of the auth API, which is closed to anonymous callers.

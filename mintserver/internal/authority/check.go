@@ -104,7 +104,7 @@ func (a *Authority) Check(_ context.Context, caller Caller, req client.CheckRequ
 	if about == "" {
 		about = caller.Principal
 	}
-	return inspect(caller, func(v view) (response client.CheckResponse, err error) {
+	return survey(caller, func(v view) (response client.CheckResponse, err error) {
 		subject, scope, note := v.subject, caller.scope(), ""
 		if about != caller.Principal || len(groups) > 0 {
 			for _, q := range questions {
@@ -117,6 +117,7 @@ func (a *Authority) Check(_ context.Context, caller Caller, req client.CheckRequ
 			}
 		}
 		if err == nil {
+			subject = subject.On(v.budget)
 			response.Results = convert(questions, func(q question) client.Verdict { return verdict(q, q.ask(subject, scope), note) })
 		}
 		return response, err
@@ -171,7 +172,7 @@ func (a *Authority) WhoCan(_ context.Context, caller Caller, in client.Question,
 	if err := p.Err(); err != nil {
 		return page, err
 	}
-	return inspect(caller, func(v view) (client.Page[client.Holder], error) {
+	return survey(caller, func(v view) (client.Page[client.Holder], error) {
 		if err := v.needToManage(q.region, acl.Read); err != nil {
 			return page, err
 		}
@@ -189,7 +190,7 @@ func (a *Authority) WhoCan(_ context.Context, caller Caller, in client.Question,
 					return client.Holder{}, false
 				}
 			}
-			d := q.ask(subject, nil)
+			d := q.ask(subject.On(v.budget), nil)
 			if !d.Allowed || d.OnlyAnonymous && who != acl.Anonymous {
 				return client.Holder{}, false
 			}

@@ -87,13 +87,16 @@ func (a *Authority) rehearse(caller Caller, plan func(*draft) error) (changes []
 			}
 			d.subject = v.model.subject(o)
 		}
-		if err := plan(d); err != nil {
-			return err
-		}
+		d.ration()
+		err := plan(d)
 		if !d.trusted {
-			if err := d.permit(); err != nil {
-				return err
+			if err == nil {
+				err = d.permit()
 			}
+			err = d.unlessSpent(err)
+		}
+		if err != nil {
+			return err
 		}
 		changes = d.effective()
 		return d.checkConsistent(changes)

@@ -116,9 +116,23 @@ func byID[T any](ctx context.Context, a *Authority, id string, find func(context
 	return found, gone
 }
 
+var delegation = []acl.Pattern{acl.MustPattern("admin/grants/*"), acl.MustPattern("admin/roles/*")}
+
+// needToDelegate refuses a caller who has no right over any grant or role, before an id is looked
+// up. An id follows from the content, so 403 against 404 would tell whether a guess is right.
+func (c Caller) needToDelegate() error {
+	if !c.Authenticated() {
+		return unauthenticated()
+	}
+	if !read(c, func(v view) bool { return v.subject.Reaches(c.scope(), delegation...) }) {
+		return forbidden("this needs a right on admin/grants/ or admin/roles/, which %s does not have, or not within the token's scope", c.Principal)
+	}
+	return nil
+}
+
 func (a *Authority) findGrant(ctx context.Context, caller Caller, id string) (acl.Grant, error) {
-	if !caller.Authenticated() {
-		return acl.Grant{}, unauthenticated()
+	if err := caller.needToDelegate(); err != nil {
+		return acl.Grant{}, err
 	}
 	return byID(ctx, a, id, a.store.Grant, notFound(client.CodeGrantNotFound, "there is no such grant"))
 }

@@ -16,7 +16,7 @@ import (
 
 // ExportPolicy returns the part of the policy that the caller may read.
 func (a *Authority) ExportPolicy(_ context.Context, caller Caller) (client.Policy, error) {
-	visible, err := inspect(caller, func(v view) ([]store.Change, error) { return v.visible(), nil })
+	visible, err := survey(caller, func(v view) ([]store.Change, error) { return v.visible(), nil })
 	if err != nil {
 		return client.Policy{}, err
 	}

@@ -42,9 +42,9 @@ func (a *Authority) impact(ctx context.Context, caller Caller, changes []store.C
 	for _, point := range recent.Timeline {
 		impact.Invalid += point.Invalid
 	}
-	entries := read(caller, func(v view) []client.TrafficEntry { return v.replayable(recent.Entries) })
-	if len(entries) == 0 {
-		return impact, nil
+	entries, err := survey(caller, func(v view) ([]client.TrafficEntry, error) { return v.replayable(recent.Entries), nil })
+	if err != nil || len(entries) == 0 {
+		return impact, err
 	}
 	after := newModel()
 	for _, c := range append(read(caller, func(v view) []store.Change { return v.contents() }), changes...) {
