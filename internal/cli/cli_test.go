@@ -115,7 +115,10 @@ func TestAnOperatorsDay(t *testing.T) {
 func TestALeakedTokenIsRevokedByItsText(t *testing.T) {
 	env := adminEnvironment(t)
 	leaked := env.run(t, "", "token", "create", "admin").stdout
-	if got := env.run(t, leaked, "token", "revoke", "-"); got.code != 0 {
+	if got := env.run(t, "Bearer "+leaked, "token", "revoke", "-"); got.code != 1 || !strings.Contains(got.stderr, "nothing else") {
+		t.Errorf("got %+v", got)
+	}
+	if got := env.run(t, "\ufeff"+leaked, "token", "revoke", "-"); got.code != 0 {
 		t.Fatalf("got %+v", got)
 	}
 	if got := env.with(environment{"ARTIFACTAPI_TOKEN": leaked}).run(t, "", "whoami"); got.code != 1 || !strings.Contains(got.stderr, "ARTIFACTAPI_TOKEN") {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
@@ -62,12 +63,19 @@ func (a *app) tokenCreateCommand() *cobra.Command {
 	return a.complete(cmd, accountNames)
 }
 
+const maxTokenInput = 1 << 20
+
 // revokeToken also takes a token in place of its id, which is all that the finder of a leaked one has.
 func (a *app) revokeToken(ctx context.Context, c *client.Client, args []string) (err error) {
 	id := args[0]
 	if id == "-" {
-		if _, err := fmt.Fscan(a.Stdin, &id); err != nil {
+		text, err := textfile.ReadFrom(a.Stdin, maxTokenInput)
+		if err != nil {
 			return fmt.Errorf("reading the token from standard input: %w", err)
+		}
+		// Taken for an id, it would get "there is no such token" while it lives on.
+		if id = textfile.Trim(string(text)); !token.WellFormed(id) {
+			return fmt.Errorf("standard input: %w, and nothing else", client.ErrMalformedToken)
 		}
 	}
 	if strings.HasPrefix(id, token.Prefix) {
