@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"os"
 	"regexp"
 	"strings"
 	"sync"
@@ -23,6 +24,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 
 type fields = map[string]any
@@ -65,11 +67,36 @@ func newRig(t *testing.T) *rig {
 	return newRigOn(t, startServer(t), "vault").configure()
 }
 
+// startServer returns a server of the test's own, which has the account ci.
 func startServer(t *testing.T) *servertest.Server {
 	t.Helper()
-	server := servertest.Start(t)
+	seed.once.Do(func() { makeSeed(t) })
+	return servertest.Start(t, func(c *mintserver.Config) {
+		c.BootstrapToken = seed.adminToken
+		if err := os.WriteFile(c.DB, seed.database, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	})
+}
+
+// seed is a database to copy: migrating one for each test is slow, above all under the race detector.
+var seed struct {
+	once       sync.Once
+	database   []byte
+	adminToken string
+}
+
+func makeSeed(t *testing.T) {
+	t.Helper()
+	var path string
+	server := servertest.Start(t, func(c *mintserver.Config) { path = c.DB })
 	server.Account(t, "ci", "read,create:remote/builds/*")
-	return server
+	server.Stop(t)
+	database, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	seed.database, seed.adminToken = database, server.AdminToken
 }
 
 // newRigOn returns an empty mount. Its account has the least that it needs.
