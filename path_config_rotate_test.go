@@ -103,6 +103,7 @@ func TestRotationSurvivesAFailureAtEveryStep(t *testing.T) {
 		for n, step := range steps {
 			for i, f := range failures {
 				t.Run(fmt.Sprintf("%s/step %d, %s, %s", whose, n+1, step, f.name), func(t *testing.T) {
+					t.Parallel()
 					r := prepare(t, fmt.Sprint("vault-", n, "-", i))
 					l := r.creds()
 					if err := r.interrupt(n, f, r.tryRotate); err == nil {
@@ -217,6 +218,70 @@ func TestARotationWaitsWhileTheAccountIsDisabled(t *testing.T) {
 	r.setDisabled("vault", false)
 	r.tick()
 	r.wantSettled()
+}
+
+func TestAnOldTokenDoesNotComeBackWithItsAccount(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		whileDisabled func(*rig)
+		wantLeft      int
+		wantOldAlive  bool
+	}{
+		"disabled just before the old token revokes itself": {func(r *rig) {
+			forward := r.proxy()
+			r.answerWith("http DELETE /tokens/ID", func(w http.ResponseWriter, req *http.Request) {
+				r.inject(nil)
+				r.setDisabled("vault", true)
+				forward(w, req)
+			})
+			r.wantError(r.tryRotate(), "the old one may be alive")
+		}, 1, false},
+		"the config is deleted before the old token is revoked": {func(r *rig) {
+			r.interruptAfterSuccessorIsStored()
+			r.setDisabled("vault", true)
+			r.remove("config")
+			r.wantError(r.tryTick(), "account is disabled")
+		}, 0, false},
+		"the config is deleted before a successor is stored": {func(r *rig) {
+			r.interruptAfterSuccessorIsMade()
+			r.setDisabled("vault", true)
+			r.remove("config")
+		}, 1, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t)
+			c.whileDisabled(r)
+			r.setDisabled("vault", false)
+			r.tick()
+			if left := r.tokensOf("vault"); len(left) != c.wantLeft || r.alive(r.rootToken) != c.wantOldAlive {
+				t.Errorf("the tokens left are %+v, want %d", left, c.wantLeft)
+			}
+		})
+	}
+}
+
+func TestARotatedTokenIsRevokedWhileItsAccountIsDisabled(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.check(r.tryRotate())
+	id := r.read("config")["token_id"].(string)
+	r.interruptAfterSuccessorIsMade()
+	r.setDisabled("vault", true)
+	r.remove("config")
+	if _, err := r.server.Admin.Token(t.Context(), id); !client.HasCode(err, client.CodeTokenNotFound) {
+		t.Errorf("looking the token up gives %v", err)
+	}
+}
+
+func TestNothingIsOwedToADeletedAccount(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.interruptAfterSuccessorIsStored()
+	r.check(r.server.Admin.DeleteAccount(t.Context(), "vault"))
+	r.remove("config")
+	r.tick()
+	r.wantNoSecret("storage", r.dump()["config"])
 }
 
 func TestRootTokensThatOnlyTheMountKnewDieWithItsConfig(t *testing.T) {

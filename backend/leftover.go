@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
 const (
@@ -75,7 +76,8 @@ func (l leftover) clear(ctx context.Context, ep endpoint) error {
 	if l.DropSuccessor {
 		err = l.Root.dropSuccessor(ctx, c)
 	}
-	if l.Revoke && err == nil {
+	// A token that could come back to life matters more than a successor that nobody knows.
+	if l.Revoke && (err == nil || errors.Is(err, errDormant)) {
 		err = l.Root.revoke(ctx, c)
 	}
 	if err != nil {
@@ -92,10 +94,12 @@ func (r rootToken) dropSuccessor(ctx context.Context, c *client.Client) error {
 		return err
 	}
 	successor, err := c.Rotate(ctx, client.RotateRequest{})
-	if refusedByServer(err) {
-		return nil // r is dead or may not rotate, and nothing else can reach its successor
-	}
-	if err != nil {
+	switch {
+	case client.HasCode(err, client.CodeUnauthenticated):
+		return r.confirmGone(ctx, c) // if so, nothing else can reach its successor
+	case refusedByServer(err):
+		return nil // r may not rotate
+	case err != nil:
 		return err
 	}
 	return unlessGone(c.RevokeWithSecret(ctx, successor.ID, successor.RevokeSecret))
@@ -111,7 +115,19 @@ func (r rootToken) revoke(ctx context.Context, c *client.Client) error {
 		return err
 	}
 	if err = c.Revoke(ctx, r.ID); client.HasCode(err, client.CodeUnauthenticated) {
-		return nil
+		return r.confirmGone(ctx, c)
+	}
+	return unlessGone(err)
+}
+
+var errDormant = errors.New("the token still exists but is not accepted, as while its account is disabled")
+
+// confirmGone follows a 401, which a token also gets while its account is disabled: that one would work
+// again with the account. Revoking with a wrong secret tells the two apart, and needs no credential.
+func (r rootToken) confirmGone(ctx context.Context, c *client.Client) error {
+	err := c.RevokeWithSecret(ctx, r.ID, token.NewRevokeSecret())
+	if client.HasCode(err, client.CodeForbidden) {
+		return errDormant
 	}
 	return unlessGone(err)
 }
