@@ -31,6 +31,9 @@ func (c *console) parseTemplates() (map[string]*template.Template, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.Login == nil { // no other page can be shown, and parsing them would only slow the start
+		names = []string{"templates/pages/off.html", "templates/pages/error.html"}
+	}
 	sets := map[string]*template.Template{}
 	for _, name := range names {
 		set, err := shared.Clone()
