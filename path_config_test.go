@@ -47,6 +47,8 @@ func TestABadConfigNamesTheFieldAndChangesNothing(t *testing.T) {
 		{"request_timeout: ", fields{"request_timeout": r.rootToken}},
 		{"verify_connection: ", fields{"verify_connection": "perhaps"}},
 		{"rotation_period: ", fields{"rotation_period": -1}},
+		{"rotation_period: ", fields{"rotation_period": "1000000h"}},
+		{"rotation_period: ", fields{"rotation_period": -0.5}},
 		{"rotation_period: only a static token", fields{"token": dynamic, "rotation_period": "1h"}},
 		{`unknown fields ["url"]`, fields{"url": r.front.URL}},
 	} {
@@ -92,6 +94,17 @@ func TestAConfigWriteChangesOnlyTheFieldsItNames(t *testing.T) {
 		t.Errorf("the config is %v, want %v", got, want)
 	}
 	r.wantWorking()
+}
+
+func TestAnEmptyStringResetsAField(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	want := r.read("config")
+	r.write("config", fields{"request_timeout": "7s", "rotation_period": "30d", "verify_connection": false})
+	r.write("config", fields{"request_timeout": "", "rotation_period": "", "verify_connection": ""})
+	if got := r.read("config"); !maps.Equal(got, want) {
+		t.Errorf("the config is %v, want %v", got, want)
+	}
 }
 
 func TestTheServerIsAskedOnlyWhenItMatters(t *testing.T) {

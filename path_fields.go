@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -13,7 +12,6 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 )
 
-// longestDuration keeps a number of seconds from overflowing into a small or negative duration.
 const longestDuration = 100 * 365 * 24 * time.Hour
 
 // input reads the fields of a request. Each getter returns nil for a field that is not named.
@@ -43,6 +41,9 @@ func readInput(req *logical.Request, data *framework.FieldData) *input {
 // field returns a field whose schema type yields a T.
 func field[T any](in *input, name string) *T {
 	raw, named := in.data.GetOk(name)
+	if in.data.Raw[name] == "" { // the SDK reads it as false, whatever the default
+		raw = in.data.GetDefaultOrZero(name)
+	}
 	if value, ok := raw.(T); named && ok && in.data.Raw[name] != nil {
 		return &value
 	}
@@ -56,12 +57,8 @@ func (in *input) duration(name string) *time.Duration {
 		return nil
 	}
 	d, err := parseutil.ParseDurationSecond(raw)
-	number, notNumber := strconv.ParseFloat(strings.TrimRight(fmt.Sprint(raw), "d"), 64)
-	if strings.HasSuffix(fmt.Sprint(raw), "d") {
-		number *= (24 * time.Hour).Seconds()
-	}
-	overflowed := notNumber == nil && (number < 0 || number > longestDuration.Seconds())
-	if err != nil || overflowed || d < 0 || d < time.Second && (d != 0 || number != 0) {
+	number, _ := raw.(float64) // d has lost its fraction
+	if err != nil || d > longestDuration || d < time.Second && (d != 0 || number != 0) {
 		in.problems = append(in.problems, name+": "+expectedForm(name))
 	}
 	d = d.Truncate(time.Second)
