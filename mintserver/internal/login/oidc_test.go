@@ -183,6 +183,54 @@ func TestATokenSignedWithAnUnknownKeyIsRefused(t *testing.T) {
 	}
 }
 
+func TestKeysThatCannotBeFetchedAreAnOutage(t *testing.T) {
+	t.Parallel()
+	s, b := startSite(t), browsertest.New(t)
+	s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		keys := strings.HasSuffix(r.URL.Path, "jwks.json")
+		if keys {
+			w.WriteHeader(http.StatusBadGateway)
+		}
+		return keys
+	})
+	s.wantFailure(t, b, s.callback(b, ""), login.FailureProvider)
+}
+
+func TestACodeIsNotSentWithBasicCredentialsThatCannotWork(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		public  bool
+		methods string
+	}{
+		"a client without a secret":        {true, `["client_secret_basic", "none"]`},
+		"an issuer that takes only a form": {false, `["client_secret_post", "private_key_jwt"]`},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := startSite(t, func(cfg *mintserver.Config) {
+				if c.public {
+					cfg.Login.OIDC.ClientSecret = ""
+				}
+			})
+			config := s.provider.Config()
+			s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+				if strings.HasSuffix(r.URL.Path, "/openid-configuration") {
+					fmt.Fprintf(w, `{"issuer": "%[1]s", "authorization_endpoint": "%[1]s/authorize", "token_endpoint": "%[1]s/token",
+						"jwks_uri": "%[1]s/.well-known/jwks.json", "token_endpoint_auth_methods_supported": %[2]s}`, config.Issuer, c.methods)
+					return true
+				}
+				if _, _, basic := r.BasicAuth(); basic {
+					t.Errorf("%s got Basic credentials", r.URL.Path)
+				}
+				if c.public && r.FormValue("code") != "" {
+					r.Form.Set("client_secret", config.ClientSecret) // mockoidc has no public clients
+				}
+				return false
+			})
+			s.logIn(t)
+		})
+	}
+}
+
 func TestACallbackBelongsToOneBrowserAndOneAttempt(t *testing.T) {
 	t.Parallel()
 	s := startSite(t)

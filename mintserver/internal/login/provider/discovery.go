@@ -4,8 +4,10 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -18,17 +20,31 @@ const (
 	// callTimeout limits each call to an issuer, and a whole conversation with a directory.
 	callTimeout   = 10 * time.Second
 	maxAnswerSize = 4 << 20
+	maxRedirects  = 10
 	// discoveryLife also limits how long a signing key that the issuer has withdrawn is believed.
 	discoveryLife = 15 * time.Minute
 )
 
 // NewHTTPClient returns the client for an issuer. With nil roots it trusts the system's.
 func NewHTTPClient(roots *x509.CertPool) *http.Client {
-	return &http.Client{Timeout: callTimeout, Transport: limited{&http.Transport{
+	return &http.Client{Timeout: callTimeout, CheckRedirect: checkRedirect, Transport: limited{&http.Transport{
 		Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
 		ForceAttemptHTTP2: true, IdleConnTimeout: 30 * time.Second,
 	}}}
 }
+
+func checkRedirect(next *http.Request, via []*http.Request) error {
+	switch {
+	case !asSecure(next.URL, via[0].URL):
+		return errors.New("a redirect leads from https:// to http://")
+	case len(via) >= maxRedirects:
+		return errors.New("too many redirects")
+	}
+	return nil
+}
+
+// asSecure reports whether u has TLS if from has.
+func asSecure(u, from *url.URL) bool { return u.Scheme == "https" || u.Scheme == from.Scheme }
 
 // limited bounds answers, which go-oidc reads whole.
 type limited struct{ *http.Transport }
@@ -47,8 +63,9 @@ func brief(err error) error { return fmt.Errorf("%.300s", err.Error()) }
 // discovered is what an issuer says about itself.
 type discovered struct {
 	*oidc.Provider
-	scopes []string
-	at     time.Time
+	scopes      []string
+	authMethods []string // of the token endpoint
+	at          time.Time
 }
 
 // discovery asks an issuer when someone logs in, and remembers only success.
@@ -79,8 +96,12 @@ func discover(ctx context.Context, issuer string) (*discovered, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkEndpoints(found, issuer); err != nil {
+		return nil, err
+	}
 	var offered struct {
-		Scopes []string `json:"scopes_supported"`
+		Scopes      []string `json:"scopes_supported"`
+		AuthMethods []string `json:"token_endpoint_auth_methods_supported"`
 	}
 	if err := found.Claims(&offered); err != nil {
 		return nil, err
@@ -90,5 +111,28 @@ func discover(ctx context.Context, issuer string) (*discovered, error) {
 		// Some issuers send groups only for this scope, and others refuse a scope that they do not know.
 		scopes = slices.DeleteFunc(append(scopes, "groups"), func(scope string) bool { return !slices.Contains(offered.Scopes, scope) })
 	}
-	return &discovered{found, scopes, time.Now()}, nil
+	return &discovered{found, scopes, offered.AuthMethods, time.Now()}, nil
+}
+
+// checkEndpoints does what go-oidc does not: it would send the client's secret, and fetch the signing
+// keys, in the clear if the document said so.
+func checkEndpoints(found *oidc.Provider, issuer string) error {
+	from, err := url.Parse(issuer)
+	if err != nil {
+		return err
+	}
+	var document claims
+	if err := found.Claims(&document); err != nil {
+		return err
+	}
+	fields := []string{"authorization_endpoint", "token_endpoint", "jwks_uri"}
+	if found.UserInfoEndpoint() != "" {
+		fields = append(fields, "userinfo_endpoint")
+	}
+	for _, field := range fields {
+		if u, err := url.Parse(document.text(field)); err != nil || u.Host == "" || !asSecure(u, from) {
+			return fmt.Errorf("%s is %q, and must be an %s:// URL", field, document.text(field), from.Scheme)
+		}
+	}
+	return nil
 }

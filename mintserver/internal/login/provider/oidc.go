@@ -33,8 +33,13 @@ func (o *OIDC) config(d *discovered, attempt Attempt) *oauth2.Config {
 		scopes = d.scopes
 	}
 	others := slices.DeleteFunc(slices.Clone(scopes), func(scope string) bool { return scope == oidc.ScopeOpenID })
+	// Left to guess, oauth2 sends the code with Basic credentials first, and a code is good for one use.
+	endpoint := d.Endpoint()
+	if o.ClientSecret == "" || slices.Contains(d.authMethods, "client_secret_post") && !slices.Contains(d.authMethods, "client_secret_basic") {
+		endpoint.AuthStyle = oauth2.AuthStyleInParams
+	}
 	return &oauth2.Config{
-		ClientID: o.ClientID, ClientSecret: o.ClientSecret, Endpoint: d.Endpoint(),
+		ClientID: o.ClientID, ClientSecret: o.ClientSecret, Endpoint: endpoint,
 		RedirectURL: attempt.RedirectURL, Scopes: append([]string{oidc.ScopeOpenID}, others...),
 	}
 }
@@ -61,7 +66,7 @@ func (o *OIDC) Redeem(ctx context.Context, attempt Attempt, code string) (Person
 	}
 	subject, said, err := o.verify(ctx, d, tokens, attempt.Nonce)
 	if err != nil {
-		return Person{}, fmt.Errorf("%w: %w", ErrBadAnswer, err)
+		return Person{}, verifyError(err)
 	}
 	sources := []claims{said}
 	if (said.find(o.UserClaim) == nil || said.find(o.GroupsClaim) == nil && !said.withheld(o.GroupsClaim)) && d.UserInfoEndpoint() != "" {
@@ -85,6 +90,15 @@ func exchangeError(err error) error {
 		kind = ErrUnavailable
 	}
 	return fmt.Errorf("%w: the token endpoint answered %d %.40q", kind, refusal.Response.StatusCode, refusal.ErrorCode)
+}
+
+// verifyError goes by the text, because go-oidc does not wrap a failure to fetch the issuer's keys.
+func verifyError(err error) error {
+	kind := ErrBadAnswer
+	if strings.HasPrefix(err.Error(), "failed to verify signature: fetching keys") {
+		kind = ErrUnavailable
+	}
+	return fmt.Errorf("%w: %w", kind, err)
 }
 
 // verify leaves signature, issuer, audience and expiry to go-oidc, and checks what it does not.
