@@ -34,6 +34,18 @@ func TestASilentDirectoryEndsWithTheContext(t *testing.T) {
 	}
 }
 
+// overdue has passed its deadline, and its timer has yet to fire.
+type overdue struct{ context.Context }
+
+func (overdue) Deadline() (time.Time, bool) { return time.Now(), true }
+
+func TestADialThatTimesOutBeforeItsContextIsSilence(t *testing.T) {
+	var g gate
+	if err := g.pass(overdue{t.Context()}, func() error { return ErrUnavailable }); !errors.Is(err, errSilent) || !g.silent.Load() {
+		t.Errorf("got %v, silent %v", err, g.silent.Load())
+	}
+}
+
 func TestOnlyOneCallerWaitsForASilentDirectory(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var g gate

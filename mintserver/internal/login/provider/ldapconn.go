@@ -8,6 +8,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/go-ldap/ldap/v3"
 )
@@ -36,7 +37,9 @@ func (g *gate) pass(ctx context.Context, do func() error) error {
 		return fmt.Errorf("%w: too many passwords are being checked", ErrUnavailable)
 	}
 	err := do()
-	timedOut := errors.Is(err, ErrUnavailable) && errors.Is(ctx.Err(), context.DeadlineExceeded)
+	// Not ctx.Err: a dial has a timer of its own for the deadline, which may fire first.
+	deadline, ok := ctx.Deadline()
+	timedOut := errors.Is(err, ErrUnavailable) && ok && !time.Now().Before(deadline)
 	if g.silent.Store(timedOut); timedOut {
 		return fmt.Errorf("%w: %w", ErrUnavailable, errSilent)
 	}
