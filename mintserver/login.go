@@ -183,7 +183,7 @@ func (s *Server) startLogin(ctx context.Context) error {
 	}
 	options := login.Options{
 		Authority: s.authority, Resolver: s.resolver, Logger: s.log, PublicURL: s.publicURL,
-		SessionTTL: cmp.Or(config.SessionTTL, defaultSessionTTL), MaxPersonalTTL: s.config.MaxPersonalTTL,
+		SessionTTL: cmp.Or(config.SessionTTL, defaultSessionTTL),
 	}
 	if issuer != nil {
 		options.Issuer = issuer

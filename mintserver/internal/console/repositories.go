@@ -131,12 +131,7 @@ func showRepository(v *visit) error {
 // openToAll returns the capabilities that anonymous has on all that a pattern matches.
 func (v *visit) openToAll(pattern string) (open []string, err error) {
 	names := acl.All.Names()
-	answer, err := v.Authority.Check(v.ctx, v.caller, client.CheckRequest{
-		Principal: string(acl.Anonymous),
-		Checks: each(names, func(name string) client.Question {
-			return client.Question{Resource: pattern, Capability: client.Capability(name)}
-		}),
-	})
+	answer, err := v.Authority.Check(v.ctx, v.caller, client.CheckRequest{Principal: string(acl.Anonymous), Checks: questionsAbout(pattern, names)})
 	for i, verdict := range answer.Results {
 		if verdict.Allowed {
 			open = append(open, names[i])

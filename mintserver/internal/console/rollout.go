@@ -14,7 +14,6 @@ import (
 type rolloutPage struct {
 	Enforcing bool
 	Open      []string // what anonymous may do everywhere
-	OpenKnown bool
 	Periods   []tab
 	Totals    []total
 	Chart     chart
@@ -76,7 +75,7 @@ func showRollout(v *visit) error {
 			return !wanted || !holds(v.param(searchParam), e.Principal, e.Resource)
 		}), v.trafficRow),
 	}
-	if page.OpenKnown = v.caller.MayManage(everything, acl.Read); page.OpenKnown {
+	if v.caller.MayManage(everything, acl.Read) {
 		page.Export = exportPath
 		if page.Open, err = v.openToAll("remote/*"); err != nil {
 			return err

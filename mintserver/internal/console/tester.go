@@ -57,9 +57,7 @@ func showTester(v *visit) error {
 func (v *visit) test(page *testerPage) error {
 	asked := cmp.Or(v.param("capability"), string(client.Read))
 	names := append([]string{asked}, slices.DeleteFunc(acl.All.Names(), func(name string) bool { return name == asked })...)
-	questions := each(names, func(name string) client.Question {
-		return client.Question{Resource: page.Resource, Capability: client.Capability(name)}
-	})
+	questions := questionsAbout(page.Resource, names)
 	response, err := v.Authority.Check(v.ctx, v.caller, client.CheckRequest{Principal: page.Who, Checks: questions})
 	if err != nil {
 		return err
@@ -75,6 +73,12 @@ func (v *visit) test(page *testerPage) error {
 		return holderRow{Who: v.mention(h.Principal), Through: v.mention(h.Grant.Principal), Pattern: h.Grant.PathPattern}
 	}), holders.Next))
 	return err
+}
+
+func questionsAbout(resource string, capabilities []string) []client.Question {
+	return each(capabilities, func(name string) client.Question {
+		return client.Question{Resource: resource, Capability: client.Capability(name)}
+	})
 }
 
 type holderRow struct {

@@ -37,5 +37,5 @@ func (s *Service) Bearer(ctx context.Context, caller authority.Caller) (string, 
 
 // personalTTL is life in seconds, or the server's limit if that is less.
 func (s *Service) personalTTL(life time.Duration) *int64 {
-	return new(int64(min(life, s.options.MaxPersonalTTL) / time.Second))
+	return new(int64(min(life, s.authority.MaxPersonalTTL()) / time.Second))
 }

@@ -61,7 +61,7 @@ func newRig(t *testing.T) *rig {
 	}))
 	t.Cleanup(a.Close)
 	r.Service = must(New(t.Context(), Options{
-		Authority: a, Resolver: must(identify.New(a, nil, nil)), Logger: log, Directory: r, SessionTTL: time.Hour, MaxPersonalTTL: 24 * time.Hour,
+		Authority: a, Resolver: must(identify.New(a, nil, nil)), Logger: log, Directory: r, SessionTTL: time.Hour,
 	}))
 	return r
 }

@@ -54,8 +54,7 @@ type Options struct {
 	Issuer    Issuer    // nil without OIDC
 	Directory Directory // nil without LDAP
 
-	SessionTTL     time.Duration
-	MaxPersonalTTL time.Duration
+	SessionTTL time.Duration
 }
 
 // Service is login on one replica.
@@ -90,6 +89,3 @@ func (s *Service) OIDC() bool { return s.options.Issuer != nil }
 
 // LDAP reports whether people can log in with a password.
 func (s *Service) LDAP() bool { return s.options.Directory != nil }
-
-// MaxPersonalTTL is the longest life of a personal token.
-func (s *Service) MaxPersonalTTL() time.Duration { return s.options.MaxPersonalTTL }

@@ -37,7 +37,7 @@ func (s *Service) ParseTerminal(values url.Values) (TerminalRequest, error) {
 	_, err = acl.ParseScope(request.Scope)
 	p.Add("scope", err)
 	seconds := s.tokenTTL(request.Order)
-	if most := s.options.MaxPersonalTTL; seconds > int64(most/time.Second) {
+	if most := s.authority.MaxPersonalTTL(); seconds > int64(most/time.Second) {
 		p.Add("ttl", fmt.Errorf("a personal token lives %g days at most: run aapi login with a shorter --ttl", most.Hours()/24))
 	}
 	if len(TerminalPath+"?"+request.Values().Encode()) > maxRedirectLength {
