@@ -185,8 +185,9 @@ func TestTheFeedSaysWhenItCannotBeFollowed(t *testing.T) {
 				apply(t, s, readGrant("ci", "remote/a"))
 				execute(t, s, `UPDATE auth_feed SET entry = '{"novelty":1}' WHERE seq > $1`, at.Seq)
 			},
-			"a bulk change": func(Position) {
-				apply(t, s, Change{Group: &Group{Principal: "group:big", Description: strings.Repeat("x", maxEntrySize)}})
+			"another history with a bulk change": func(at Position) {
+				apply(t, s, bulkChange())
+				execute(t, s, `UPDATE auth_feed SET stamp = 'other' WHERE seq = $1`, at.Seq)
 			},
 			"trimmed": func(Position) {
 				execute(t, s, `UPDATE auth_head SET seq = seq + $1`, feedLength)
@@ -203,6 +204,25 @@ func TestTheFeedSaysWhenItCannotBeFollowed(t *testing.T) {
 			if entries, err := s.Feed(t.Context(), at); err != nil || len(entries) != 0 {
 				t.Errorf("%s: after a new load, got %v, %v", name, entries, err)
 			}
+		}
+	})
+}
+
+func bulkChange() Change {
+	return Change{Group: &Group{Principal: "group:big", Description: strings.Repeat("x", maxEntrySize)}}
+}
+
+func TestABulkChangeIsNotABrokenFeed(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		_, at := load(t, s)
+		apply(t, s, bulkChange())
+		if _, err := s.Feed(t.Context(), at); !errors.Is(err, ErrBulkChange) || errors.Is(err, ErrFeedBroken) {
+			t.Errorf("got %v", err)
+		}
+		_, at = load(t, s)
+		apply(t, s, readGrant("ci", "remote/a"))
+		if entries, err := s.Feed(t.Context(), at); err != nil || len(entries) != 1 {
+			t.Errorf("after a new load, got %v, %v", entries, err)
 		}
 	})
 }

@@ -21,9 +21,14 @@ const (
 	bulkEntry    = `{"bulk":true}`
 )
 
-// ErrFeedBroken says that the feed does not continue from a position: it has been trimmed, the
-// database has been restored, a change was too large for it, or a newer release has written to it.
-var ErrFeedBroken = errors.New("the feed does not continue from this server's position")
+// After either of these, a server goes on from a new [Store.Load].
+var (
+	// ErrFeedBroken says that the feed does not continue from a position: it has been trimmed, the
+	// database has been restored, or a newer release has written to it.
+	ErrFeedBroken = errors.New("the feed does not continue from this server's position")
+	// ErrBulkChange says that the feed is sound, and announces a change that it does not spell out.
+	ErrBulkChange = errors.New("a change was too large to be passed on piece by piece")
+)
 
 // Position is a place in the feed.
 type Position struct {
@@ -67,31 +72,43 @@ func (tx *Tx) publish(ctx context.Context) error {
 
 // Feed returns the next entries after a position, in order.
 func (s *Store) Feed(ctx context.Context, after Position) ([]Entry, error) {
-	entries, err := queryAll(ctx, s.feed.session(), scanEntry, selectFeed, after.Seq, FeedPage+1)
+	var entries []Entry
+	err := s.feed.session().each(ctx, selectFeed, []any{after.Seq, FeedPage + 1}, func(rows *sql.Rows) error {
+		var e Entry
+		var text string
+		if err := rows.Scan(&e.Position.Seq, &e.Position.Stamp, &text); err != nil {
+			return err
+		}
+		if len(entries) == 0 && e.Position != after {
+			return ErrFeedBroken
+		}
+		err := e.decode(text)
+		entries = append(entries, e)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	if len(entries) == 0 || entries[0].Position != after {
+	if len(entries) == 0 {
 		return nil, ErrFeedBroken
 	}
 	return entries[1:], nil
 }
 
-func scanEntry(rows *sql.Rows) (e Entry, err error) {
-	var text string
-	if err := rows.Scan(&e.Position.Seq, &e.Position.Stamp, &text); err != nil {
-		return e, err
+func (e *Entry) decode(text string) error {
+	if text == bulkEntry {
+		return ErrBulkChange
 	}
 	decoder := json.NewDecoder(strings.NewReader(text))
-	decoder.DisallowUnknownFields() // such as that of bulkEntry
-	if decoder.Decode(&e) != nil {
-		return e, ErrFeedBroken
+	decoder.DisallowUnknownFields() // what a newer release has added must not be skipped
+	if decoder.Decode(e) != nil {
+		return ErrFeedBroken
 	}
-	return e, nil
+	return nil
 }
 
 // TrimFeed drops old entries.
 func (s *Store) TrimFeed(ctx context.Context) error {
-	_, err := s.writes.session().exec(ctx, `DELETE FROM auth_feed WHERE seq < (SELECT seq FROM auth_head) - $1`, feedLength)
+	_, err := s.writes.contend(ctx, `DELETE FROM auth_feed WHERE seq < (SELECT seq FROM auth_head) - $1`, feedLength)
 	return err
 }

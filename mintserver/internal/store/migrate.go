@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/pressly/goose/v3"
 )
@@ -18,6 +19,8 @@ const versionTable = "auth_schema_versions"
 
 // migrationLock is an arbitrary number that names our advisory lock.
 const migrationLock = 0x616170696d696772
+
+const migrationPoll = 100 * time.Millisecond
 
 func (s *Store) migrate(ctx context.Context) error {
 	dialect, folder := goose.DialectSQLite3, "migrations/sqlite"
@@ -57,16 +60,33 @@ func (s *Store) upgradeInTurn(ctx context.Context, provider *goose.Provider) err
 	if err == nil && stored == sources[len(sources)-1].Version {
 		return nil
 	}
+	// Waiting inside the database would keep a pooler's connections from the replica that has the lock.
+	for {
+		if locked, err := s.tryUpgrade(ctx, provider); locked || err != nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("waiting for another server's migration: %w", ctx.Err())
+		case <-time.After(migrationPoll):
+		}
+	}
+}
+
+func (s *Store) tryUpgrade(ctx context.Context, provider *goose.Provider) (locked bool, err error) {
 	// The lock is a transaction's, since a session's would be lost behind a pooler.
 	tx, err := s.reads.db.BeginTx(ctx, nil)
 	if err != nil {
-		return fmt.Errorf("connecting to the database: %w", err)
+		return false, fmt.Errorf("connecting to the database: %w", err)
 	}
 	defer tx.Rollback() //nolint:errcheck // it only releases the lock
-	if _, err := tx.ExecContext(ctx, `SELECT pg_advisory_xact_lock($1)`, int64(migrationLock)); err != nil {
-		return fmt.Errorf("waiting for another server's migration: %w", err)
+	if err := tx.QueryRowContext(ctx, `SELECT pg_try_advisory_xact_lock($1)`, int64(migrationLock)).Scan(&locked); err != nil {
+		return false, fmt.Errorf("locking the database for its migration: %w", err)
 	}
-	return upgrade(ctx, provider)
+	if !locked {
+		return false, nil
+	}
+	return true, upgrade(ctx, provider)
 }
 
 func upgrade(ctx context.Context, provider *goose.Provider) error {

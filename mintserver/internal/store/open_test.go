@@ -113,11 +113,44 @@ func TestAStartDoesNotWaitForTheMigrationLock(t *testing.T) {
 	}
 }
 
+// A waiter inside the database would also keep a pooler's connection from the replica that migrates.
+func TestAStartAwaitsAnothersMigrationOutsideTheDatabase(t *testing.T) {
+	t.Parallel()
+	location := pgtest.URL(t)
+	other := open(t, location)
+	execute(t, other, `DROP TABLE auth_traffic; DROP TABLE auth_traffic_timeline; DELETE FROM `+versionTable+` WHERE version_id = 2`)
+	migrating, err := other.writes.db.Begin()
+	check(t, err)
+	_, err = migrating.Exec(`SELECT pg_advisory_xact_lock($1)`, int64(migrationLock))
+	check(t, err)
+	opened := make(chan error)
+	go func() {
+		s, err := Open(t.Context(), location, Serve)
+		if err == nil {
+			err = s.Close()
+		}
+		opened <- err
+	}()
+	const sessions = `pg_stat_activity WHERE datname = current_database() AND `
+	var blocked int
+	eventually(t, "a try at the lock", func() bool {
+		blocked = count(t, other, sessions+`wait_event = 'advisory'`)
+		return blocked+count(t, other, sessions+`state = 'idle' AND query = 'rollback'`) > 0
+	})
+	if early := count(t, other, versionTable+` WHERE version_id = 2`); blocked+early > 0 {
+		t.Errorf("%d connections wait for the lock, and %d migrations ran without it", blocked, early)
+	}
+	check(t, migrating.Rollback())
+	if check(t, <-opened); count(t, other, versionTable+` WHERE version_id = 2`) != 1 {
+		t.Error("it did not migrate once it had the lock")
+	}
+}
+
 func TestAReadOnlyServerIsRefused(t *testing.T) {
 	t.Parallel()
 	location := pgtest.URL(t)
 	open(t, location)
-	pgtest.Exec(t, location, `ALTER DATABASE `+pgtest.Value[string](t, location, `SELECT current_database()`)+` SET default_transaction_read_only = on`)
+	setDefault(t, location, "default_transaction_read_only", "on")
 	_, err := Open(t.Context(), location, Serve)
 	wantError(t, err, "read only")
 }
@@ -133,6 +166,23 @@ func TestABadLocationIsRefusedWithoutItsPassword(t *testing.T) {
 		_, err := Open(t.Context(), location, Serve)
 		if wantError(t, err, want); err != nil && strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("the password shows in %v", err)
+		}
+	}
+}
+
+func TestAPasswordIsNotTakenForAHostOrADatabase(t *testing.T) {
+	for location, valid := range map[string]bool{
+		"postgres://u:p@hunter2@127.0.0.1/db":                false,
+		"postgres://u:p@ss/hunter2@127.0.0.1/db":             false,
+		"postgres://u:12/hunter2@127.0.0.1/db":               false,
+		"postgres://u:p?@hunter2@127.0.0.1/db":               false,
+		"postgres://u%40x:p%40%2Fhunter2@127.0.0.1/d%40b":    true,
+		"postgres://u:p?hunter2@127.0.0.1,[::1]:5433/db":     true,
+		"postgres://127.0.0.1/db?user=u@x&password=@hunter2": true,
+	} {
+		cfg, err := postgresConfig(location)
+		if (err == nil) != valid || valid && !strings.HasSuffix(cfg.Password, "hunter2") || !valid && strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%s: got %v", location, err)
 		}
 	}
 }

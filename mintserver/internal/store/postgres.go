@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"strings"
 	"time"
@@ -37,10 +38,10 @@ func (s *Store) openPostgres(location string) (err error) {
 func postgresConfig(location string) (*pgx.ConnConfig, error) {
 	scheme, rest, _ := strings.Cut(location, "://")
 	cfg, err := pgx.ParseConfig(strings.ToLower(scheme) + "://" + rest)
-	if err != nil {
+	if err != nil || hasStrayAt(rest) {
 		// pgx quotes the URL, and cannot always find the password in one that is malformed.
 		return nil, errors.New("the PostgreSQL URL is not valid: write postgres://USER:PASSWORD@HOST:PORT/DATABASE, " +
-			"percent-encode the password, and check its parameters and the files they name")
+			"percent-encode the password and any other @, and check its parameters and the files they name")
 	}
 	if cfg.ConnectTimeout == 0 {
 		cfg.ConnectTimeout = connectTimeout
@@ -55,6 +56,33 @@ func postgresConfig(location string) (*pgx.ConnConfig, error) {
 	// A standby would answer with tokens that have been revoked.
 	cfg.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	return cfg, nil
+}
+
+// hasStrayAt finds the sign of a password with a bare @ or slash. Like libpq, pgx takes the rest of
+// such a password for a host or a database, and names those in its errors.
+func hasStrayAt(afterScheme string) bool {
+	if end := strings.IndexAny(afterScheme, "@/"); end >= 0 {
+		afterScheme = afterScheme[end+1:]
+	}
+	address, _, _ := strings.Cut(afterScheme, "?")
+	return strings.Contains(address, "@")
+}
+
+// contend runs a write outside a transaction, on rows that other replicas write too.
+func (p *pool) contend(ctx context.Context, query string, args ...any) (int64, error) {
+	return untilSerialized(func() (int64, error) { return p.session().exec(ctx, query, args...) })
+}
+
+// untilSerialized repeats a statement that is its own transaction. It has the database's default
+// isolation, and above read committed it fails where it would have gone on with a rival's row.
+func untilSerialized[T any](run func() (T, error)) (T, error) {
+	const serializationFailure = "40001"
+	for {
+		result, err := run()
+		if failure, ok := errors.AsType[*pgconn.PgError](err); !ok || failure.Code != serializationFailure {
+			return result, err
+		}
+	}
 }
 
 // among compares a key with those that a subquery picks for background work, which must never wait

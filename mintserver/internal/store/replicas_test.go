@@ -90,8 +90,7 @@ func TestAReplicaFrozenInATransactionDoesNotHoldUpARevoke(t *testing.T) {
 func TestWritesAreDurableWhateverTheDatabasesDefault(t *testing.T) {
 	t.Parallel()
 	for setting, want := range map[string]string{"off": "on", "remote_apply": "remote_apply"} {
-		location := pgtest.URL(t)
-		pgtest.Exec(t, location, `ALTER DATABASE `+pgtest.Value[string](t, location, `SELECT current_database()`)+` SET synchronous_commit = `+setting)
+		location := withDefault(t, "synchronous_commit", setting)
 		check(t, open(t, location).batch(t.Context(), false, func(ctx context.Context, tx *Tx) error {
 			got, err := queryOne(ctx, tx.session, scanValue[string], `SHOW synchronous_commit`)
 			if got != want {
@@ -99,6 +98,50 @@ func TestWritesAreDurableWhateverTheDatabasesDefault(t *testing.T) {
 			}
 			return err
 		}))
+	}
+}
+
+func TestLosingARaceForARowIsNoErrorWhateverTheDefaultIsolation(t *testing.T) {
+	t.Parallel()
+	ctx, s := t.Context(), open(t, withDefault(t, "default_transaction_isolation", "repeatable read"))
+	const retakeLock = `UPDATE auth_locks SET ticket = ticket`
+	for _, race := range []struct {
+		name, rival string
+		do          func() error
+	}{
+		{"Setting", `INSERT INTO auth_settings VALUES ('key', 'theirs')`, func() error {
+			_, err := s.Setting(ctx, "key", "ours")
+			return err
+		}},
+		{"Heartbeat", `INSERT INTO auth_replicas VALUES ('a', 0, 1, 0), ('b', 0, 1, 0)`, func() error {
+			_, err := s.Heartbeat(ctx, Replica{ID: "a", Beat: 2})
+			return err
+		}},
+		{"TryLock", `INSERT INTO auth_locks VALUES ('x', 'b', 'first'), ('y', 'b', 'first')`, func() error {
+			_, err := s.TryLock(ctx, "x", "a", "second")
+			return err
+		}},
+		{"Unlock", retakeLock, func() error { return s.Unlock(ctx, "x", "first") }},
+		{"DropReplica", `UPDATE auth_replicas SET applied = 1`, func() error { return s.DropReplica(ctx, Replica{ID: "b", Beat: 1}) }},
+		{"SweepLocks", retakeLock, func() error { return s.SweepLocks(ctx) }},
+		{"TrimFeed", `DELETE FROM auth_feed`, func() error {
+			_, err := s.writes.session().exec(ctx, `UPDATE auth_head SET seq = $1`, feedLength+1)
+			return errors.Join(err, s.TrimFeed(ctx))
+		}},
+	} {
+		rival, err := s.lookups.db.BeginTx(ctx, nil)
+		check(t, err)
+		_, err = rival.ExecContext(ctx, race.rival)
+		check(t, err)
+		outcome := make(chan error)
+		go func() { outcome <- race.do() }()
+		eventually(t, race.name+" to meet its rival", func() bool {
+			return count(t, s, `pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`) > 0
+		})
+		check(t, rival.Commit())
+		if err := <-outcome; err != nil {
+			t.Errorf("%s: %v", race.name, err)
+		}
 	}
 }
 

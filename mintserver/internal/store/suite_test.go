@@ -36,6 +36,19 @@ func open(t *testing.T, location string) *Store {
 	return s
 }
 
+// withDefault returns a new PostgreSQL database whose sessions begin with a setting.
+func withDefault(t *testing.T, setting, value string) (location string) {
+	t.Helper()
+	location = pgtest.URL(t)
+	setDefault(t, location, setting, value)
+	return location
+}
+
+func setDefault(t *testing.T, location, setting, value string) {
+	t.Helper()
+	pgtest.Exec(t, location, `ALTER DATABASE `+pgtest.Value[string](t, location, `SELECT current_database()`)+` SET `+setting+` = '`+value+`'`)
+}
+
 func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
