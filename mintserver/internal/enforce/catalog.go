@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -25,8 +26,8 @@ func (t *trial) serveCatalog(w http.ResponseWriter) *refusal {
 	if refused != nil {
 		return refused
 	}
-	visible, query := []string{}, ""
-	if last := t.request.URL.Query().Get("last"); last != "" {
+	visible, query, last := []string{}, "", t.request.URL.Query().Get("last")
+	if last != "" {
 		query = "last=" + url.QueryEscape(last)
 	}
 	for range maxCatalogFetches {
@@ -37,6 +38,10 @@ func (t *trial) serveCatalog(w http.ResponseWriter) *refusal {
 		var page catalog
 		if json.Unmarshal(answer.body.Bytes(), &page) != nil {
 			return errUnfilterable
+		}
+		if t.mayList(last) {
+			// An upstream that does not page starts again from the top, and our links would go round for ever.
+			page.Repositories = page.Repositories[slices.Index(page.Repositories, last)+1:]
 		}
 		for _, name := range page.Repositories {
 			if len(visible) <= size && t.mayList(name) {
@@ -66,9 +71,9 @@ func pageSize(text string) (int, *refusal) {
 
 // nextQuery is the query of the upstream's next page. The rest of its link is not followed.
 func nextQuery(header http.Header) string {
-	for _, link := range header["Link"] {
+	for link := range strings.SplitSeq(strings.Join(header["Link"], ","), "<") {
 		target, parameters, _ := strings.Cut(link, ">")
-		if _, query, ok := strings.Cut(target, "?"); ok && strings.Contains(parameters, "next") {
+		if _, query, ok := strings.Cut(target, "?"); ok && strings.Contains(strings.ToLower(parameters), "next") {
 			return query
 		}
 	}

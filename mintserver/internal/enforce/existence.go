@@ -107,6 +107,9 @@ func (t *trial) exists(n *route.Need) (bool, error) {
 		switch status := t.head(target); {
 		case status == http.StatusOK:
 			return true, nil
+		case status == http.StatusTemporaryRedirect && n.Access == route.Read:
+			// The source of a mount: distribution sends clients to its object store once it has found the blob.
+			return true, nil
 		case status >= http.StatusInternalServerError:
 			return false, errUnreachable
 		case status != http.StatusNotFound:

@@ -48,7 +48,7 @@ func TestAProbeWithoutAClearAnswerRefuses(t *testing.T) {
 		w.WriteHeader(status)
 	}))
 	for _, caller := range []string{r.as("creator", "create:*"), r.as("writer", "write:*")} {
-		for answer, status := range map[string]int{"204": 403, "301": 403, "401": 403, "405": 403, "410": 403, "500": 503, "none": 503} {
+		for answer, status := range map[string]int{"204": 403, "301": 403, "307": 403, "401": 403, "405": 403, "410": 403, "500": 503, "none": 503} {
 			r.do("PUT /r/"+answer, caller).is(status)
 		}
 	}

@@ -71,22 +71,53 @@ func TestACatalogHasFullPagesOfWhatTheCallerMaySee(t *testing.T) {
 	ci := r.as("ci", "read:remote/team/*")
 	r.Grant(t, "ci", "except read:remote/team/*-secret/*")
 	for size := 1; size <= len(want)+1; size++ {
-		var pages [][]string
-		for next := fmt.Sprint("/v2/_catalog?n=", size); next != ""; {
-			got := r.do("GET "+next, ci).is(200)
-			var page struct{ Repositories []string }
-			if err := json.Unmarshal([]byte(got.body), &page); err != nil || strings.Contains(fmt.Sprint(got.header), "secret") {
-				t.Fatalf("%s: %v %s", next, got.header, got.body)
-			}
-			pages = append(pages, page.Repositories)
-			next = strings.TrimSuffix(strings.TrimPrefix(got.header.Get("Link"), "<"), `>; rel="next"`)
-		}
-		if !slices.EqualFunc(pages, slices.Collect(slices.Chunk(want, size)), slices.Equal) {
-			t.Errorf("pages of %d: %q", size, pages)
-		}
+		r.wantCatalog(ci, size, want)
 	}
 	r.do("GET /v2/_catalog", ci).is(200, want...).has("Link", "")
 	r.do("GET /v2/_catalog?n=0", ci).is(200, `{"repositories":[]}`)
 	r.do("GET /v2/_catalog").is(200, `{"repositories":[]}`).has("Link", "")
 	r.do("GET /v2/_catalog?n=-1", ci).is(400)
+}
+
+// wantCatalog follows the links as a client does.
+func (r *rig) wantCatalog(caller string, size int, want []string) {
+	r.t.Helper()
+	var pages [][]string
+	for next := fmt.Sprint("/v2/_catalog?n=", size); next != "" && len(pages) <= len(want); {
+		got := r.do("GET "+next, caller).is(200)
+		var page struct{ Repositories []string }
+		if err := json.Unmarshal([]byte(got.body), &page); err != nil || strings.Contains(fmt.Sprint(got.header), "secret") {
+			r.t.Fatalf("%s: %v %s", next, got.header, got.body)
+		}
+		pages = append(pages, page.Repositories)
+		next = strings.TrimSuffix(strings.TrimPrefix(got.header.Get("Link"), "<"), `>; rel="next"`)
+	}
+	if !slices.EqualFunc(pages, slices.Collect(slices.Chunk(want, size)), slices.Equal) {
+		r.t.Errorf("pages of %d: %q", size, pages)
+	}
+}
+
+func TestACatalogEndsAlthoughTheUpstreamDoesNotPage(t *testing.T) {
+	t.Parallel()
+	r := start(t, upstream(t, func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"repositories":["team/c","secret","team/a","team/b"]}`)
+	}))
+	ci := r.as("ci", "read:remote/team/*")
+	for size := 1; size <= 3; size++ {
+		r.wantCatalog(ci, size, []string{"team/c", "team/a", "team/b"})
+	}
+	r.do("GET /v2/_catalog?last=secret", ci).is(200, "team/c") // or the answer would tell that secret exists
+}
+
+func TestACatalogFollowsTheNextOfSeveralLinks(t *testing.T) {
+	t.Parallel()
+	r := start(t, upstream(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.RawQuery == "page=2" {
+			fmt.Fprint(w, `{"repositories":["team/b"]}`)
+			return
+		}
+		w.Header().Set("Link", `</v2/_catalog?page=1>; rel="first", </v2/_catalog?page=2>; rel="Next"`)
+		fmt.Fprint(w, `{"repositories":["team/a"]}`)
+	}))
+	r.wantCatalog(r.as("ci", "read:remote/team/*"), 10, []string{"team/a", "team/b"})
 }

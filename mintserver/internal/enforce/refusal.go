@@ -62,8 +62,6 @@ func (t *trial) refuse(w http.ResponseWriter, r *refusal) {
 		if t.caller.Rejected {
 			r = r.because("the credential that was sent is wrong, expired or revoked")
 		}
-	case status == http.StatusServiceUnavailable:
-		w.Header().Set("Retry-After", "1")
 	case status < http.StatusInternalServerError && !t.inline:
 		// nginx turns all else into a 500.
 		status = http.StatusForbidden
@@ -112,6 +110,12 @@ type registryError struct {
 
 func writeError(w http.ResponseWriter, inRegistry bool, status int, message string) {
 	message = strings.ToValidUTF8(token.Redact(message), "?")
+	switch status {
+	case http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "1")
+	case http.StatusTooManyRequests:
+		w.Header().Set("Retry-After", "60") // as for a login in a browser
+	}
 	if inRegistry {
 		w.Header().Set("Docker-Distribution-Api-Version", "registry/2.0")
 		writeJSON(w, "application/json", status, registryErrors{[]registryError{{errorCodes[status].registry, message}}})

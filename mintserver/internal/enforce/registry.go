@@ -1,8 +1,11 @@
 package enforce
 
 import (
+	"bytes"
 	"errors"
+	"io"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
@@ -83,7 +86,28 @@ func (t *trial) publicURL() string {
 // ownsTokenRequest leaves the endpoint to an upstream that has one, for as long as no challenge of
 // ours can have sent the client there.
 func (e *Enforcer) ownsTokenRequest(r *http.Request) bool {
-	return e.Enforcing || e.Challenge || r.URL.Query().Get("service") == service || identify.Credential(r.Header).Token != ""
+	return e.Enforcing || e.Challenge || r.URL.Query().Get("service") == service || identify.Credential(r.Header).Token != "" || postsToUs(r)
+}
+
+// postsToUs looks into the form, where a POST has its service and credential.
+func postsToUs(r *http.Request) bool {
+	if r.Method != http.MethodPost || r.Body == nil {
+		return false
+	}
+	body, _ := peekBody(r, maxFormSize) // whoever reads the body next meets the error
+	form, _ := url.ParseQuery(string(body))
+	credential, _ := formCredential(form)
+	return form.Get("service") == service || credential.Token != ""
+}
+
+// peekBody returns the start of the body, and puts it back.
+func peekBody(r *http.Request, limit int64) ([]byte, error) {
+	start, err := io.ReadAll(io.LimitReader(r.Body, limit))
+	r.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(bytes.NewReader(start), r.Body), r.Body}
+	return start, err
 }
 
 type tokenAnswer struct {
@@ -159,7 +183,11 @@ func tokenCredential(w http.ResponseWriter, r *http.Request) (token.Credential, 
 	if r.ParseForm() != nil {
 		return token.Credential{}, &refusal{http.StatusBadRequest, "the body is a URL-encoded form of 64 KiB at most"}
 	}
-	switch form := r.PostForm; form.Get("grant_type") {
+	return formCredential(r.PostForm)
+}
+
+func formCredential(form url.Values) (token.Credential, *refusal) {
+	switch form.Get("grant_type") {
 	case "password":
 		return token.FromPair(form.Get("username"), form.Get("password")), nil
 	case "refresh_token":

@@ -4,6 +4,8 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"io"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -65,6 +67,8 @@ func TestTheTokenEndpointHandsBackTheCallersOwn(t *testing.T) {
 			r.do("GET"+endpoint, basic("anyone", secret)),
 			r.send("POST"+endpoint, "grant_type=password&username=x&password="+secret, formType),
 			r.send("POST"+endpoint, "grant_type=refresh_token&refresh_token="+secret, formType),
+			r.send("POST /v2/token", "grant_type=password&service=aapi&username=x&password="+secret, formType),
+			r.send("POST /v2/token", "grant_type=refresh_token&refresh_token="+secret, formType),
 		} {
 			if got.token() != secret {
 				t.Errorf("%s gave another token", got.request)
@@ -73,8 +77,21 @@ func TestTheTokenEndpointHandsBackTheCallersOwn(t *testing.T) {
 		r.do("GET"+endpoint, basic("x", "wrong")).is(401, "UNAUTHORIZED")
 		r.do("GET"+endpoint, basic("x", token.New())).is(401)
 		r.send("POST"+endpoint, "grant_type=password&username=x&password=wrong", formType).is(401)
+		r.send("POST /v2/token", "grant_type=password&service=aapi&username=x&password=wrong", formType).is(401)
 		r.send("POST"+endpoint, "grant_type=other", formType).is(400, "grant_type")
 		r.send("POST"+endpoint, strings.Repeat("a", 65<<10), formType).is(400, "64 KiB")
+	}
+}
+
+func TestAnUpstreamsOwnTokenRequestReachesItWholeWhileObserving(t *testing.T) {
+	t.Parallel()
+	r := start(t, observing, upstream(t, func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		fmt.Fprintf(w, "%x", sha256.Sum256(body))
+	}))
+	const form = "grant_type=password&service=theirs&username=x&password=y"
+	for _, body := range []string{"", form, form + strings.Repeat("y", 65<<10)} {
+		r.send("POST /v2/token", body, formType).is(200, fmt.Sprintf("%x", sha256.Sum256([]byte(body))))
 	}
 }
 
@@ -118,4 +135,24 @@ func TestARefusedMountBecomesAnOrdinaryUpload(t *testing.T) {
 	friend := r.as("friend", "create:remote/team/*", "read:remote/secret/*")
 	r.forward(upload+"?"+mount+"&from=secret/base", friend).is(200)
 	r.do(upload+"?"+mount+"&from=secret/base", friend).is(201)
+}
+
+func TestABlobThatIsServedFromAnObjectStoreCanBeMounted(t *testing.T) {
+	t.Parallel()
+	r := start(t, upstream(t, func(w http.ResponseWriter, r *http.Request) {
+		switch {
+		case strings.HasPrefix(r.URL.Path, "/v2/stored/"):
+			http.Redirect(w, r, "/bucket/blob", http.StatusTemporaryRedirect)
+		case r.Method == http.MethodHead:
+			http.Redirect(w, r, "/login", http.StatusFound)
+		case r.URL.Query().Has("mount"):
+			w.WriteHeader(http.StatusCreated)
+		default:
+			w.WriteHeader(http.StatusAccepted)
+		}
+	}))
+	ci, mount := r.as("ci", "read,create:remote/*"), "POST /v2/app/blobs/uploads/?mount="+layerDigest
+	r.do(mount+"&from=stored", ci).is(201)
+	r.forward(mount+"&from=stored", ci).is(200)
+	r.do(mount+"&from=unknown", ci).is(202)
 }
