@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"regexp"
 	"strings"
 
@@ -109,15 +108,11 @@ func (a *app) mapRequest(options needsOptions, method, target string) (req route
 
 // readRequestBody leaves the bytes as they are, because the gateway would.
 func (a *app) readRequestBody(name string) ([]byte, error) {
-	source := a.Stdin
-	if name != "-" {
-		file, err := os.Open(name) //nolint:gosec // the user names the file
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		source = file
+	source, _, err := a.openInput(name)
+	if err != nil {
+		return nil, err
 	}
+	defer source.Close()
 	return io.ReadAll(io.LimitReader(source, route.MaxBodySize+1))
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy"
 )
 
 var roleTable = table[client.Role]{
@@ -77,11 +78,7 @@ func (a *app) roleCreateCommand() *cobra.Command {
 				if !found || err != nil {
 					return fmt.Errorf("--%s: write capabilities:pattern, as in 'read,create:{scope}/*'", effect)
 				}
-				rule := client.Rule{PathPattern: pattern, Effect: effect}
-				for _, name := range capabilities.Names() {
-					rule.Capabilities = append(rule.Capabilities, client.Capability(name))
-				}
-				spec.Grants = append(spec.Grants, rule)
+				spec.Grants = append(spec.Grants, client.Rule{PathPattern: pattern, Capabilities: policy.Capabilities(capabilities), Effect: effect})
 			}
 		}
 		return a.showRole(c.CreateRole(ctx, spec))

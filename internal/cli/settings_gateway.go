@@ -1,11 +1,6 @@
 package cli
 
-import (
-	"strings"
-	"unicode"
-
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
-)
+import "github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 
 func gatewaySettings(cfg *mintserver.Config) []setting {
 	g := &cfg.Gateway
@@ -25,8 +20,5 @@ func routesSetting(name *string) setting {
 }
 
 func remoteHostsSetting(hosts *[]string) setting {
-	return setting{name: "remote-hosts", usage: "`hosts` that a remote may point at without read on all of remote/*", set: func(text string) error {
-		*hosts = strings.FieldsFunc(text, func(c rune) bool { return c == ',' || unicode.IsSpace(c) })
-		return nil
-	}}
+	return setting{name: "remote-hosts", usage: "`hosts` that a remote may point at without read on all of remote/*", set: into(hosts, parseList)}
 }

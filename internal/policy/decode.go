@@ -232,9 +232,5 @@ func (e entry) capabilities() []client.Capability {
 	if e.file.problems.Count() > before {
 		e.file.faulty[e.prefix+"capabilities"] = true
 	}
-	var list []client.Capability
-	for _, name := range set.Names() {
-		list = append(list, client.Capability(name))
-	}
-	return list
+	return Capabilities(set)
 }

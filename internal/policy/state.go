@@ -115,6 +115,15 @@ func unlessZero[T comparable](value T) *T {
 	return &value
 }
 
+// Capabilities returns a set in its wire form.
+func Capabilities(set acl.Capabilities) []client.Capability {
+	var list []client.Capability
+	for _, name := range set.Names() {
+		list = append(list, client.Capability(name))
+	}
+	return list
+}
+
 // FoldGrants sorts grants and joins those that differ only in their capability.
 func FoldGrants(grants []acl.Grant) []client.PolicyGrant {
 	acl.SortGrants(grants)
