@@ -6,6 +6,7 @@ package artifactapi
 import (
 	"context"
 	"errors"
+	"net/http"
 	"regexp"
 
 	"github.com/hashicorp/vault/sdk/framework"
@@ -74,10 +75,14 @@ func (p *plugin) HandleRequest(ctx context.Context, req *logical.Request) (*logi
 	if refusal, ok := errors.AsType[*backend.RefusalError](err); ok && req.Operation != logical.RollbackOperation {
 		resp, err = logical.ErrorResponse(refusal.Error()), nil
 	}
-	if resp.IsError() {
-		resp = logical.ErrorResponse(withoutSecrets(resp.Error().Error()))
+	if !resp.IsError() {
+		return resp, err
 	}
-	return resp, err
+	message := withoutSecrets(resp.Error().Error())
+	if req.Secret != nil { // the host would show a lease's error response as a Go struct
+		return nil, logical.CodedError(http.StatusBadRequest, message)
+	}
+	return logical.ErrorResponse(message), err
 }
 
 // HandleExistenceCheck hides the request's fields from the SDK, whose complaints would quote them.

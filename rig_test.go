@@ -281,6 +281,9 @@ func (r *rig) send(req *logical.Request) (*logical.Response, error) {
 	}
 	req.Storage = r.storage
 	resp, err := r.backend.HandleRequest(r.t.Context(), req)
+	if resp.IsError() && req.Secret != nil {
+		r.t.Errorf("a host would show the caller %#v", resp)
+	}
 	if err == nil && resp.IsError() {
 		resp, err = nil, logical.CodedError(http.StatusBadRequest, resp.Error().Error())
 	}
