@@ -34,8 +34,9 @@ func against(t *testing.T, secret string, handler http.HandlerFunc) (*client.Cli
 
 func TestNormalizeURL(t *testing.T) {
 	for raw, want := range map[string]string{
-		"https://A.example.com/": "https://a.example.com", " http://h:1/base//\n": "http://h:1/base", "https://h/api/v2/auth/": "https://h",
-		"h:8080": "", "ftp://h": "", "https://": "", "https://u:hunter2@h": "", "https://h?hunter2": "", "https://h/" + token.New(): "", "https://u:hunter2%@h": "",
+		"https://A.example.com/": "https://a.example.com", "https://h/api/v2/auth/": "https://h",
+		" http://h:1/base//\n": "http://h:1/base", //nolint:gocritic // the white space is the case
+		"h:8080":               "", "ftp://h": "", "https://": "", "https://u:hunter2@h": "", "https://h?hunter2": "", "https://h/" + token.New(): "", "https://u:hunter2%@h": "",
 	} {
 		got, err := client.NormalizeURL(raw)
 		if got != want || (err != nil) != (want == "") || err != nil && strings.Contains(err.Error(), "hunter2") {

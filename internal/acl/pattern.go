@@ -20,8 +20,8 @@ const (
 // itself; any other * stays inside its segment. Patterns compare with ==.
 type Pattern struct {
 	text  string
-	rank  rank  // without the characters that {self} stands for
-	selfs uint8 // how often {self} occurs
+	rank  rank // without the characters that {self} stands for
+	selfs int  // how often {self} occurs
 }
 
 // rank orders patterns by specificity. From the top it holds: whether the pattern is exact, its
@@ -89,7 +89,7 @@ func checkSegment(seg string, inRole bool) error {
 }
 
 func compile(text string) Pattern {
-	p := Pattern{text: text, selfs: uint8(min(strings.Count(text, SelfPlaceholder), 255))}
+	p := Pattern{text: text, selfs: strings.Count(text, SelfPlaceholder)}
 	if !strings.Contains(text, "*") {
 		p.rank = rankExact
 	}

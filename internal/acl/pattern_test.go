@@ -11,7 +11,8 @@ import (
 func TestBadPatternsSayWhy(t *testing.T) {
 	for text, want := range map[string]string{
 		"": "empty", "/a": "slash", "a/": "slash", "a//b": "slash", "a/../b": ". or ..", "a/**": "one *", "a/*x*/b": "one *",
-		"a/{user}": "braces", "{scope}/*": "role only", "a\x00": "control", `a\b`: "backslash", "a\xff": "UTF-8", "a ": "space",
+		"a/{user}": "braces", "{scope}/*": "role only", "a\x00": "control", `a\b`: "backslash", "a\xff": "UTF-8",
+		"a ": "space", //nolint:gocritic // the space is the case
 		strings.Repeat("a", acl.MaxPatternLength+1): "1024",
 	} {
 		if _, err := acl.ParsePattern(text); err == nil || !strings.Contains(err.Error(), want) {
