@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
-	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
@@ -23,7 +21,7 @@ func (e *Engine) Issue(ctx context.Context, req *logical.Request, roleName strin
 	if err != nil {
 		return nil, err
 	}
-	ttl, maxTTL, warnings, err := e.lifetime(role, requested, client.MaxTTL, time.Time{})
+	ttl, maxTTL, warnings, err := e.lifetime(ctx, role, requested, client.MaxTTL, time.Time{})
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +77,7 @@ func (e *Engine) Renew(ctx context.Context, req *logical.Request) (*Lease, error
 		return nil, refuse("the service account or the scope of role %s has changed since this lease began: read new credentials", record.Role)
 	}
 	issueTime := req.Secret.IssueTime
-	ttl, maxTTL, warnings, err := e.lifetime(role, cmp.Or(req.Secret.Increment, record.TTL), record.MaxTTL, issueTime)
+	ttl, maxTTL, warnings, err := e.lifetime(ctx, role, cmp.Or(req.Secret.Increment, record.TTL), record.MaxTTL, issueTime)
 	if err != nil {
 		return nil, err
 	}
@@ -120,41 +118,4 @@ func (e *Engine) extend(ctx context.Context, s logical.Storage, record *leaseRec
 		return renewal, explain("renewing token "+record.TokenID, err)
 	}
 	return renewal, nil
-}
-
-// lifetime does the sum that the host will do once the plugin has answered, so that token and lease
-// end together. start is zero for a new lease.
-func (e *Engine) lifetime(role *Role, wanted, limit time.Duration, start time.Time) (ttl, maxTTL time.Duration, warnings []string, err error) {
-	mount := mountLimits{SystemView: e.system, maxTTL: e.system.MaxLeaseTTL()}
-	if mount.maxTTL < time.Second {
-		return 0, 0, nil, errors.New("the host did not give the mount's max_lease_ttl")
-	}
-	maxTTL = min(mount.maxTTL, cmp.Or(role.MaxTTL, limit), limit).Truncate(time.Second)
-	ttl, warnings, err = framework.CalculateTTL(mount, wanted, role.TTL, 0, maxTTL, 0, start)
-	if err != nil {
-		return 0, 0, nil, refuse("%v: read new credentials", err)
-	}
-	if ttl < time.Second {
-		return 0, 0, nil, fmt.Errorf("a lease of %s is too short for a token", ttl)
-	}
-	return ttl.Truncate(time.Second), maxTTL, warnings, nil
-}
-
-// mountLimits saves asking the host for the maximum twice: each question is a gRPC call.
-type mountLimits struct {
-	logical.SystemView
-	maxTTL time.Duration
-}
-
-func (m mountLimits) MaxLeaseTTL() time.Duration { return m.maxTTL }
-
-// lifeLeft is how long a token has left that was given ttl during a call from began to now. The
-// server's expiry says where in a slow call that was, but is believed only within the call's bounds,
-// since the two clocks may differ.
-func lifeLeft(ttl time.Duration, began, now time.Time, expiresAt *time.Time) time.Duration {
-	left := ttl - now.Sub(began)
-	if expiresAt != nil {
-		left = min(max(left, expiresAt.Sub(now)), ttl)
-	}
-	return max(left.Round(time.Second), time.Second) // to the host, zero means its default
 }

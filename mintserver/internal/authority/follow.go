@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/coalesce"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -27,8 +28,8 @@ const (
 type replica struct {
 	id       string
 	position store.Position // owned by whoever has the turn in catchUps
-	catchUps *coalescer[int64]
-	peers    *coalescer[[]store.Replica]
+	catchUps *coalesce.Runs[int64]
+	peers    *coalesce.Runs[[]store.Replica]
 	lease    atomic.Pointer[lease]
 	failing  atomic.Bool
 	wake     chan struct{}
@@ -48,7 +49,7 @@ type lease struct {
 
 func (r *replica) init(id string) {
 	r.id, r.wake = id, make(chan struct{}, 1)
-	r.catchUps, r.peers = newCoalescer[int64](), newCoalescer[[]store.Replica]()
+	r.catchUps, r.peers = coalesce.New[int64](), coalesce.New[[]store.Replica]()
 	r.lease.Store(&lease{replaced: make(chan struct{})})
 }
 
@@ -200,7 +201,7 @@ func (a *Authority) heartbeat(ctx context.Context, applied int64) error {
 // catchUp applies all that was committed before the call, and returns the position reached.
 func (a *Authority) catchUp(ctx context.Context) (int64, error) {
 	r := &a.replica
-	return r.catchUps.do(ctx, func(ctx context.Context) (int64, error) {
+	return r.catchUps.Do(ctx, func(ctx context.Context) (int64, error) {
 		for {
 			if more, err := a.applyPage(ctx); err != nil || !more {
 				return r.position.Seq, err
@@ -213,7 +214,11 @@ func (a *Authority) applyPage(ctx context.Context) (more bool, err error) {
 	query, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	entries, err := a.store.Feed(query, a.replica.position)
-	if errors.Is(err, store.ErrFeedBroken) {
+	switch {
+	case errors.Is(err, store.ErrBulkChange):
+		a.log.Info("loading the whole policy after a large change")
+		return false, a.reload(ctx)
+	case errors.Is(err, store.ErrFeedBroken):
 		a.log.Warn("loading the whole policy again", "reason", err)
 		return false, a.reload(ctx)
 	}

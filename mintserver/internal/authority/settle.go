@@ -43,7 +43,7 @@ func (a *Authority) awaitReplicas(ctx context.Context, seq int64, began time.Tim
 func outlast(p store.Replica) time.Duration { return p.Allowance + p.Allowance/50 + time.Millisecond }
 
 func (a *Authority) peers(ctx context.Context) ([]store.Replica, error) {
-	return a.replica.peers.do(ctx, func(ctx context.Context) ([]store.Replica, error) {
+	return a.replica.peers.Do(ctx, func(ctx context.Context) ([]store.Replica, error) {
 		ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 		defer cancel()
 		return a.store.Replicas(ctx)

@@ -1,4 +1,4 @@
-package authority
+package coalesce
 
 import (
 	"context"
@@ -10,11 +10,11 @@ import (
 
 func TestCallersShareOnlyASuccessfulRunThatBeganAfterTheyAsked(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c, outcomes, runs := newCoalescer[int](), make(chan error), 0
+		c, outcomes, runs := New[int](), make(chan error), 0
 		answers := make([]int, 4)
 		for i := range answers {
 			go func() {
-				answers[i], _ = c.do(t.Context(), func(context.Context) (int, error) {
+				answers[i], _ = c.Do(t.Context(), func(context.Context) (int, error) {
 					runs++
 					return runs, <-outcomes
 				})
