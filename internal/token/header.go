@@ -19,6 +19,9 @@ type Credential struct {
 // FromHeader reads the value of an Authorization header. A token may come as Bearer, as Token, bare,
 // as the Basic password under any user name, or as the Basic user name with an empty password.
 func FromHeader(value string) Credential {
+	if rest, ok := strings.CutPrefix(value, "Bearer "); ok && WellFormed(rest) { // nearly every request
+		return Credential{Token: rest, Sent: true}
+	}
 	value = strings.TrimSpace(value)
 	scheme, rest, found := strings.Cut(value, " ")
 	switch {

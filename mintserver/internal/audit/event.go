@@ -20,13 +20,13 @@ const (
 	WouldDeny                   // let through because the server only observes
 	Invalid                     // the path or body is one that enforcement refuses to judge
 	Undecided                   // the database or the upstream could not be asked
-	resultCount
+	ResultCount                 // how many there are
 )
 
 // Results lists every result.
 func Results() []Result {
-	results := make([]Result, resultCount)
-	for i := range resultCount {
+	results := make([]Result, ResultCount)
+	for i := range ResultCount {
 		results[i] = i
 	}
 	return results

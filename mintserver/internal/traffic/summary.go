@@ -107,7 +107,7 @@ func (s *Summary) collect(now time.Time) {
 	t := s.tally
 	s.tally = fresh
 	s.mu.Unlock()
-	if len(t.results) == 0 {
+	if t.results == [audit.ResultCount]int64{} {
 		return
 	}
 	for k, count := range t.counts {

@@ -36,11 +36,11 @@ type key struct {
 type tally struct {
 	counts  map[key]*int64
 	entries map[acl.Principal]int
-	results map[audit.Result]int64
+	results [audit.ResultCount]int64
 }
 
 func newTally() *tally {
-	return &tally{map[key]*int64{}, map[acl.Principal]int{}, map[audit.Result]int64{}}
+	return &tally{counts: map[key]*int64{}, entries: map[acl.Principal]int{}}
 }
 
 func keyOf(e audit.Event) key {
