@@ -56,7 +56,9 @@ func Factory(ctx context.Context, conf *logical.BackendConfig) (logical.Backend,
 		Secrets:      []*framework.Secret{p.secretToken()},
 		PeriodicFunc: p.tick,
 	}
-	if err := p.Setup(ctx, conf); err != nil {
+	shared := *conf
+	shared.System = shareQuestions(conf.System)
+	if err := p.Setup(ctx, &shared); err != nil {
 		return nil, err
 	}
 	p.engine = backend.New(p.System(), p.Logger())

@@ -17,8 +17,6 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/vault/sdk/helper/consts"
 	"github.com/hashicorp/vault/sdk/logical"
-
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/coalesce"
 )
 
 // Engine serves one mount. It is safe for concurrent use.
@@ -34,17 +32,12 @@ type Engine struct {
 	connections cache[*connection]
 	roles       cache[*Role]
 
-	maxTTLs, defaultTTLs *coalesce.Runs[time.Duration]
-
 	lostMints atomic.Int64 // queued since the last tick
 }
 
 // New returns the engine of a mount. It touches neither storage nor the network.
 func New(system logical.SystemView, log hclog.Logger) *Engine {
-	return &Engine{
-		system: system, log: log, now: time.Now, configTurn: make(chan struct{}, 1),
-		maxTTLs: coalesce.New[time.Duration](), defaultTTLs: coalesce.New[time.Duration](),
-	}
+	return &Engine{system: system, log: log, now: time.Now, configTurn: make(chan struct{}, 1)}
 }
 
 // Paths tells the host which entries hold secrets, and which belong to one cluster as leases do.

@@ -21,7 +21,7 @@ func (e *Engine) Issue(ctx context.Context, req *logical.Request, roleName strin
 	if err != nil {
 		return nil, err
 	}
-	ttl, maxTTL, warnings, err := e.lifetime(ctx, role, requested, client.MaxTTL, time.Time{})
+	ttl, maxTTL, warnings, err := e.lifetime(role, requested, client.MaxTTL, time.Time{})
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +77,7 @@ func (e *Engine) Renew(ctx context.Context, req *logical.Request) (*Lease, error
 		return nil, refuse("the service account or the scope of role %s has changed since this lease began: read new credentials", record.Role)
 	}
 	issueTime := req.Secret.IssueTime
-	ttl, maxTTL, warnings, err := e.lifetime(ctx, role, cmp.Or(req.Secret.Increment, record.TTL), record.MaxTTL, issueTime)
+	ttl, maxTTL, warnings, err := e.lifetime(role, cmp.Or(req.Secret.Increment, record.TTL), record.MaxTTL, issueTime)
 	if err != nil {
 		return nil, err
 	}

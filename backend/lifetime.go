@@ -2,31 +2,23 @@ package backend
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
-
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/coalesce"
 )
 
 // lifetime does the sum that the host will do once the plugin has answered, so that token and lease
 // end together. start is zero for a new lease.
-func (e *Engine) lifetime(ctx context.Context, role *Role, wanted, limit time.Duration, start time.Time) (ttl, maxTTL time.Duration, warnings []string, err error) {
-	mount := mountLimits{SystemView: e.system}
-	if mount.maxTTL, err = askTTL(ctx, e.maxTTLs, "max_lease_ttl", e.system.MaxLeaseTTL); err != nil {
-		return 0, 0, nil, err
-	}
-	if wanted = cmp.Or(wanted, role.TTL); wanted == 0 {
-		if wanted, err = askTTL(ctx, e.defaultTTLs, "default_lease_ttl", e.system.DefaultLeaseTTL); err != nil {
-			return 0, 0, nil, err
-		}
+func (e *Engine) lifetime(role *Role, wanted, limit time.Duration, start time.Time) (ttl, maxTTL time.Duration, warnings []string, err error) {
+	mount := mountLimits{SystemView: e.system, maxTTL: e.system.MaxLeaseTTL()}
+	if mount.maxTTL < time.Second {
+		return 0, 0, nil, errors.New("the host did not give the mount's max_lease_ttl")
 	}
 	maxTTL = min(mount.maxTTL, cmp.Or(role.MaxTTL, limit), limit).Truncate(time.Second)
-	ttl, warnings, err = framework.CalculateTTL(mount, wanted, 0, 0, maxTTL, 0, start)
+	ttl, warnings, err = framework.CalculateTTL(mount, wanted, role.TTL, 0, maxTTL, 0, start)
 	if err != nil {
 		return 0, 0, nil, refuse("%v: read new credentials", err)
 	}
@@ -36,18 +28,7 @@ func (e *Engine) lifetime(ctx context.Context, role *Role, wanted, limit time.Du
 	return ttl.Truncate(time.Second), maxTTL, warnings, nil
 }
 
-// askTTL gets one of the mount's settings from the host. A plugin is not told when a mount is tuned,
-// so the answer cannot be kept; but each question is a gRPC call, which concurrent requests share.
-func askTTL(ctx context.Context, runs *coalesce.Runs[time.Duration], name string, ask func() time.Duration) (time.Duration, error) {
-	return runs.Do(ctx, func(context.Context) (time.Duration, error) {
-		if ttl := ask(); ttl >= time.Second {
-			return ttl, nil
-		}
-		return 0, errors.New("the host did not give the mount's " + name) // the SDK turns a failed call into zero
-	})
-}
-
-// mountLimits answers [framework.CalculateTTL] with the maximum that is already known.
+// mountLimits saves asking the host for the maximum twice: each question is a gRPC call.
 type mountLimits struct {
 	logical.SystemView
 	maxTTL time.Duration
