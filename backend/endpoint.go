@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/loopback"
 )
 
 const (
@@ -39,11 +40,7 @@ func (ep endpoint) hasTLSSettings() bool {
 // exposed reports whether tokens would cross a network in the clear.
 func (ep endpoint) exposed() bool {
 	u, err := url.Parse(ep.BaseURL)
-	if err != nil || u.Scheme == "https" || u.Hostname() == "localhost" {
-		return false
-	}
-	address, err := netip.ParseAddr(u.Hostname())
-	return err != nil || !address.IsLoopback()
+	return err == nil && u.Scheme != "https" && !loopback.Is(u.Hostname())
 }
 
 // dial returns a client that has no token.

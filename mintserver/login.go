@@ -6,12 +6,12 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
-	"net/netip"
 	"net/url"
 	"reflect"
 	"strings"
 	"time"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/loopback"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
 )
@@ -90,11 +90,6 @@ func (l LoginConfig) check(Config) error {
 	return errors.Join(append(f, oidcErr, ldapErr)...)
 }
 
-func isLoopback(host string) bool {
-	address, err := netip.ParseAddr(host)
-	return err == nil && address.IsLoopback() || strings.EqualFold(host, "localhost")
-}
-
 // issuer returns nil if OIDC is off.
 func (c OIDCConfig) issuer() (*provider.OIDC, error) {
 	var f faults
@@ -108,7 +103,7 @@ func (c OIDCConfig) issuer() (*provider.OIDC, error) {
 	case strings.HasSuffix(u.Path, "/.well-known/openid-configuration"):
 		f.add("oidc-issuer", errors.New("must be the issuer itself, without /.well-known/openid-configuration"))
 	default:
-		f.require(u.Scheme == "https" || isLoopback(u.Hostname()), "oidc-issuer", "must be https://, unless it is on loopback")
+		f.require(u.Scheme == "https" || loopback.Is(u.Hostname()), "oidc-issuer", "must be https://, unless it is on loopback")
 	}
 	f.require(c.ClientID != "", "oidc-client-id", "is needed with --oidc-issuer")
 	rules, err := provider.ParseGroupRules(c.GroupRules)
@@ -165,7 +160,7 @@ func (c LDAPConfig) endpoint(f *faults) (string, *tls.Config) {
 		f.require(!c.StartTLS, "ldap-starttls", "is for ldap://: ldaps:// is encrypted from the start")
 	} else if !c.StartTLS {
 		config = nil
-		f.require(isLoopback(u.Hostname()), "ldap-url", "would send passwords in the clear: use ldaps://, or set --ldap-starttls (AUTH_LDAP_STARTTLS)")
+		f.require(loopback.Is(u.Hostname()), "ldap-url", "would send passwords in the clear: use ldaps://, or set --ldap-starttls (AUTH_LDAP_STARTTLS)")
 	}
 	return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), port)), config
 }
@@ -192,7 +187,7 @@ func (s *Server) startLogin(ctx context.Context) error {
 	if directory != nil {
 		options.Directory = directory
 	}
-	if u := s.publicURL; u != nil && u.Scheme != "https" && !isLoopback(u.Hostname()) {
+	if u := s.publicURL; u != nil && u.Scheme != "https" && !loopback.Is(u.Hostname()) {
 		s.log.Warn("the public URL is not https, so passwords and login cookies travel in the clear")
 	}
 	service, err := login.New(ctx, options)

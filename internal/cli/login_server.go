@@ -9,11 +9,11 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/loopback"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/terminallogin"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
@@ -43,11 +43,7 @@ func (s loginServer) pageURL(request terminallogin.Request) string {
 // private reports whether a password may be sent.
 func (s loginServer) private() bool {
 	u, err := url.Parse(s.url)
-	if err != nil {
-		return false
-	}
-	address, _ := netip.ParseAddr(u.Hostname()) // a name gives the zero address
-	return u.Scheme == "https" || u.Hostname() == "localhost" || address.IsLoopback()
+	return err == nil && (u.Scheme == "https" || loopback.Is(u.Hostname()))
 }
 
 // checkLoginIsOn offers no code, which only a server with login refuses as bad input.
