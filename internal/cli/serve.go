@@ -100,6 +100,7 @@ func (a *app) serveCommand() *cobra.Command {
 	return a.configured("serve", "Run the mint server",
 		"Run the mint server. Every flag has a variable, and the flag wins. Secrets are variables only:\n", settings,
 		func(ctx context.Context, _ []string) error {
+			defer raiseHeapFloor(a.Getenv)()
 			cfg.Logger = log.logger(a)
 			server, err := mintserver.New(ctx, cfg)
 			if err != nil {
