@@ -12,8 +12,9 @@ import (
 	_ "modernc.org/sqlite" // registers the driver
 )
 
-// FULL makes each commit survive a power cut; the batcher shares that cost among callers.
-const sqliteOptions = "_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)"
+// FULL makes each commit survive a power cut; the batcher shares that cost among callers. On macOS
+// that also takes fullfsync, which other systems ignore.
+const sqliteOptions = "_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_pragma=fullfsync(1)"
 
 func (s *Store) openSQLite(path string, mode Mode) error {
 	if path == ":memory:" {
