@@ -18,7 +18,7 @@ func TestNeedsAnswersWithoutAServer(t *testing.T) {
 		{name: "an open route", args: "GET /health", want: "open to all"},
 		{name: "the registry's ping", args: "GET /v2/", want: "any valid credential"},
 		{name: "a tag in the query", args: "PUT /v2/a/manifests/1?tag=2", want: "create or write remote/a/manifests/2 create if it is new"},
-		{name: "a mount", args: "POST /v2/a/blobs/uploads/?from=b&mount=sha256:0f", want: "read remote/b/blobs/sha256:0f for the mount"},
+		{name: "a mount", args: "POST /v2/a/blobs/uploads/?from=b&mount=sha256:0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a", want: "read remote/b/blobs/sha256:0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a for the mount"},
 		{name: "an alias", args: "GET /v2/a/b;c", want: "read remote/a/b as some servers"},
 		{name: "another table", args: "--routes plain DELETE /builds/a", want: "delete remote/builds/a/* all of it"},
 		{name: "the server's variable", args: "GET /builds/a", routes: "plain", want: "read remote/builds/a"},

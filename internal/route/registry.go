@@ -13,7 +13,7 @@ const MaxTags = 100
 
 var (
 	// A registry that does not know an algorithm may take the reference for a tag, which can move.
-	digestSyntax = regexp.MustCompile(`^sha(256|384|512):[0-9a-f]+$`)
+	digestSyntax = regexp.MustCompile(`^(sha256:[0-9a-f]{64}|sha384:[0-9a-f]{96}|sha512:[0-9a-f]{128})$`)
 	tagSyntax    = regexp.MustCompile(`^\w[\w.-]{0,127}$`)
 	imageSyntax  = regexp.MustCompile(`^[a-zA-Z0-9][\w.-]*(/[a-zA-Z0-9][\w.-]*)*$`)
 

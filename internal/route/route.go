@@ -24,13 +24,16 @@ type Table struct {
 type rule struct {
 	*row
 	path, target template
+	// trailing says that the resource is the end of the path, so that it need not be put together.
+	trailing bool
 }
 
 func newTable(name string, rows []row) *Table {
 	t := &Table{name: name, rows: rows}
 	for i := range rows {
 		for _, text := range rows[i].paths {
-			r := &rule{&rows[i], parseTemplate(text), parseTemplate(rows[i].resource)}
+			r := &rule{row: &rows[i], path: parseTemplate(text), target: parseTemplate(rows[i].resource)}
+			r.trailing = strings.HasSuffix(text, "/"+r.resource)
 			for letter := range t.rules {
 				if r.path.head == "" || int(firstLetter(r.path.head)) == letter {
 					t.rules[letter] = append(t.rules[letter], r)
@@ -119,7 +122,11 @@ func (r *rule) fill(req *Request, method string, p *path, c captures, rawQuery s
 	if r.access == 0 {
 		return nil
 	}
-	req.Need.Resource, req.Need.Access, req.Need.Extent = r.target.expand(c), r.access, r.extent
+	if req.Need.Access, req.Need.Extent = r.access, r.extent; r.trailing {
+		req.Need.Resource = p.clean[len(r.path.head)-len(r.target.head):]
+	} else {
+		req.Need.Resource = r.target.expand(c)
+	}
 	if r.extent == starred {
 		req.Need.resolveStar(c)
 	}

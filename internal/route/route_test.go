@@ -9,7 +9,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 )
 
-const digest = "sha256:0f3a"
+const digest = "sha256:0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a"
 
 func describe(req route.Request) string {
 	var needs []string
@@ -83,6 +83,7 @@ func TestArtifactAPITable(t *testing.T) {
 		"GET /v2/hub/app/blobs/uploads/id":        "create or write on remote/hub/app/blobs/uploads/id",
 		"DELETE /v2/app/blobs/uploads/id":         "create or write on remote/app/blobs/uploads/id",
 		"PUT /v2/hub/app/manifests/1.0":           "create / write on remote/hub/app/manifests/1.0",
+		"PUT /v2/app/manifests/sha256:0f":         "create / write on remote/app/manifests/sha256:0f",
 		"PUT /v2/app/manifests/" + digest:         "create or write on remote/app/manifests/" + digest,
 		"PUT /v2/app/manifests/md5:0f":            "create / write on remote/app/manifests/md5:0f",
 		"PUT /v2/a/manifests/1?tag=2&t%61g=3":     "create / write on remote/a/manifests/1; create / write on remote/a/manifests/2; create / write on remote/a/manifests/3",

@@ -18,8 +18,8 @@ func allowedForward(c *core) (http.Handler, *http.Request) {
 func TestAnAllowedReadHardlyAllocates(t *testing.T) {
 	handler, r := allowedForward(newCore(t, true))
 	w := httptest.NewRecorder()
-	// The resource, and the value of the answer's header.
-	if allocations := testing.AllocsPerRun(200, func() { handler.ServeHTTP(w, r) }); allocations > 2 || w.Body.Len() > 0 {
+	// The value of the answer's header.
+	if allocations := testing.AllocsPerRun(200, func() { handler.ServeHTTP(w, r) }); allocations > 1 || w.Body.Len() > 0 {
 		t.Errorf("%v allocations, answer %.100s", allocations, w.Body)
 	}
 }

@@ -136,8 +136,8 @@ func TestObservingRecordsAllThatARequestWouldNeed(t *testing.T) {
 			"would_deny create admin/virtuals/v; would_deny read remote/a/*; would_deny read remote/b/*",
 		},
 		{
-			"POST /v2/b/c/blobs/uploads/?from=a/c&mount=sha256:0f", "",
-			"would_deny create remote/b/c/blobs/uploads; would_deny read remote/a/c/blobs/sha256:0f",
+			"POST /v2/b/c/blobs/uploads/?from=a/c&mount=sha256:0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a", "",
+			"would_deny create remote/b/c/blobs/uploads; would_deny read remote/a/c/blobs/sha256:0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a0f3a",
 		},
 		{"GET /v2/_catalog", "", "allowed"},
 		{"GET /a/../b", "", "invalid"},

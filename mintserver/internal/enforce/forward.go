@@ -20,8 +20,8 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		method, uri := only(r.Header["X-Forwarded-Method"]), only(r.Header["X-Forwarded-Uri"])
 		rawPath, rawQuery, _ := strings.Cut(uri, "?")
-		t := e.begin(asAsked(r, method), rawPath, rawQuery)
-		t.upstream = upstream
+		t := trial{Enforcer: e, request: asAsked(r, method), rawPath: rawPath, upstream: upstream}
+		t.begin(rawQuery)
 		switch {
 		case uri == "" || !httpguts.ValidHeaderFieldName(method):
 			t.invalid = errForwardHeaders

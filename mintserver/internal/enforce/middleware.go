@@ -1,10 +1,8 @@
 package enforce
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"io"
 	"net/http"
 	"net/url"
 	"time"
@@ -22,8 +20,8 @@ const (
 // request that it is given.
 func (e *Enforcer) Wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		t := e.begin(r, sentPath(r.URL), r.URL.RawQuery)
-		t.upstream, t.inline = next, true
+		t := trial{Enforcer: e, request: r, rawPath: sentPath(r.URL), upstream: next, inline: true}
+		t.begin(r.URL.RawQuery)
 		if t.route.Kind == route.Token && e.ownsTokenRequest(r) {
 			e.ServeToken(w, r)
 			return
@@ -89,11 +87,7 @@ func (t *trial) readBody(w http.ResponseWriter) {
 	if t.Enforcing {
 		defer limitReading(w)()
 	}
-	body, err := io.ReadAll(io.LimitReader(r.Body, route.MaxBodySize+1))
-	r.Body = struct {
-		io.Reader
-		io.Closer
-	}{io.MultiReader(bytes.NewReader(body), r.Body), r.Body}
+	body, err := peekBody(r, route.MaxBodySize+1)
 	if t.invalid = errBodyUnread; err == nil {
 		t.invalid = t.route.ReadBody(body, t.RemoteHosts)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
 
 // trial is the judging of one request.
@@ -33,20 +34,20 @@ type trial struct {
 	private bool
 }
 
-func (e *Enforcer) begin(r *http.Request, rawPath, rawQuery string) trial {
-	t := trial{Enforcer: e, request: r, rawPath: rawPath}
-	t.route, t.invalid = e.Routes.Map(r.Method, rawPath, rawQuery)
-	if !e.Enforcing {
+// begin finds out what the request needs and who sent it.
+func (t *trial) begin(rawQuery string) {
+	r := t.request
+	t.route, t.invalid = t.Routes.Map(r.Method, t.rawPath, rawQuery)
+	if !t.Enforcing {
 		r = r.WithContext(authority.Hurry(r.Context()))
 	}
-	t.caller, t.undecided = e.Resolver.Resolve(r)
+	t.caller, t.undecided = t.Resolver.ResolveCredential(r, identify.Credential(r.Header))
 	if t.undecided != nil && client.HasCode(t.undecided, client.CodeThrottled) {
 		// A password that is not tried is as good as a wrong one: what anonymous may do stays open,
 		// provided that this is known.
-		t.caller, t.undecided = e.Authority.Anonymous(r.Context(), t.caller.Address)
+		t.caller, t.undecided = t.Authority.Anonymous(r.Context(), t.caller.Address)
 		t.caller.Rejected = true
 	}
-	return t
 }
 
 // judge returns the refusal that enforcement has for the request, or nil. While observing it goes

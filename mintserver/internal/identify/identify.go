@@ -78,17 +78,18 @@ func Credential(h http.Header) token.Credential {
 }
 
 // ResolveCredential is [Resolver.Resolve] with credential in place of the Authorization header.
-func (res *Resolver) ResolveCredential(r *http.Request, credential token.Credential) (authority.Caller, error) {
-	caller, err := res.resolve(r, credential)
+func (res *Resolver) ResolveCredential(r *http.Request, credential token.Credential) (caller authority.Caller, err error) {
+	if from := res.ClientAddress(r); credential.Token != "" {
+		caller, err = res.authority.Authenticate(r.Context(), credential.Token, from)
+	} else {
+		caller, err = res.withoutToken(r, credential, from)
+	}
 	caller.Certified = certified(r)
 	return caller, err
 }
 
-func (res *Resolver) resolve(r *http.Request, credential token.Credential) (authority.Caller, error) {
-	ctx, from := r.Context(), res.ClientAddress(r)
-	if credential.Token != "" {
-		return res.authority.Authenticate(ctx, credential.Token, from)
-	}
+func (res *Resolver) withoutToken(r *http.Request, credential token.Credential, from netip.Addr) (authority.Caller, error) {
+	ctx := r.Context()
 	// A browser adds everything but a token to a request by itself, whichever site asks for it.
 	names := res.certificateNames(r)
 	if (res.logins != nil || len(names) > 0) && !res.CrossSite(r) {

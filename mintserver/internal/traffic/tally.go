@@ -27,10 +27,21 @@ const (
 type key struct {
 	principal  acl.Principal
 	path       string
-	extent     client.Extent
+	extent     extent
 	capability acl.Capability
 	result     audit.Result
 }
+
+// extent is a [client.Extent] that costs a key no string to hash.
+type extent uint8
+
+const (
+	exact extent = iota
+	whole
+	coarse
+)
+
+var extents = [...]client.Extent{exact: client.ExtentExact, whole: client.ExtentWhole, coarse: client.ExtentCoarse}
 
 // tally counts the decisions between two flushes.
 type tally struct {
@@ -44,9 +55,9 @@ func newTally() *tally {
 }
 
 func keyOf(e audit.Event) key {
-	k := key{e.Principal, e.Resource, client.ExtentExact, e.Capability, e.Result}
+	k := key{e.Principal, e.Resource, exact, e.Capability, e.Result}
 	if e.Whole {
-		k.extent = client.ExtentWhole
+		k.extent = whole
 	}
 	return k
 }
@@ -57,7 +68,7 @@ func (t *tally) count(k key) {
 		return
 	}
 	if fit := storable(k.path); fit != k.path {
-		k.path, k.extent = fit, client.ExtentCoarse
+		k.path, k.extent = fit, coarse
 	}
 	// fullness is 2 where the room for exact paths ends.
 	switch fullness := max(2*len(t.counts)/tallyRoom, 2*t.entries[k.principal]/principalRoom); {
@@ -98,7 +109,7 @@ func (t *tally) knownFolderOr(k key, fallback int) key {
 
 func (k key) cut(segments int) key {
 	if folder := cut(k.path, segments); folder != k.path {
-		k.path, k.extent = folder, client.ExtentCoarse
+		k.path, k.extent = folder, coarse
 	}
 	return k
 }
@@ -138,10 +149,10 @@ func storable(path string) string {
 
 func (k key) entry() client.TrafficEntry {
 	e := client.TrafficEntry{
-		Principal: string(k.principal), Resource: k.path, Extent: k.extent,
+		Principal: string(k.principal), Resource: k.path, Extent: extents[k.extent],
 		Capability: client.Capability(k.capability.String()), Outcome: client.Outcome(k.result.String()),
 	}
-	if k.extent == client.ExtentCoarse {
+	if k.extent == coarse {
 		e.Resource = under(k.path)
 	}
 	return e
