@@ -44,6 +44,8 @@ func testOutage(t *testing.T, s stack) {
 	wantError(t, s.Host.TryRevoke(abandoned.LeaseID), "is not revoked")
 	_, err = s.credsAs(t, s.Host.Token, "ci")
 	wantError(t, err, "Code: 502")
+	_, err = s.Host.API.Sys().Renew(untouched.LeaseID, 0)
+	wantError(t, err, "renewing token "+untouched.TokenID)
 	s.waitLeaseGone(t, expiring)
 	// This is what operators do with a lease that the host cannot revoke. Now only the engine remembers.
 	s.Host.Write(t, "sys/leases/revoke-force/"+abandoned.LeaseID, nil)
