@@ -42,7 +42,7 @@ var forgeries = []string{
 	"X-Auth-Principal: forged", "X_Auth_Principal: forged", "X-Auth_Principal: forged", "Remote-User: forged", "X-Remote-User: forged",
 	"X-Forwarded-User: forged", "X-Webauth-User: forged", "X-Auth-Request-User: forged",
 	"X-Forwarded-For: forged", "X-Forwarded-Host: forged", "X-Forwarded-Proto: forged",
-	"X-Original-URL: /forged", "X-Rewrite-URL: /forged", "X-HTTP-Method-Override: forged", "X-HTTP-Method: forged", "X-Method-Override: forged",
+	"X-Original-URL: /forged", "X-Rewrite-URL: /forged",
 	"Connection: X-Auth-Principal, Upgrade", "Upgrade: forged",
 }
 
@@ -58,6 +58,15 @@ func TestWhatTheUpstreamSees(t *testing.T) {
 				header := mirrored(t, caller, "/public/a", forgeries...).Header
 				if !slices.Equal(header["X-Auth-Principal"], []string{principal}) || strings.Contains(fmt.Sprint(header), "forged") {
 					t.Errorf("for %s it got %v", principal, header)
+				}
+			}
+		})
+		t.Run("no other method", func(t *testing.T) {
+			for _, name := range []string{"X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"} {
+				if front.URL != front.Server.URL { // forward-auth cannot drop a header, so it refuses
+					ci.Expect(t, http.StatusForbidden, http.MethodGet, "/public/a", "", name+": forged")
+				} else if header := mirrored(t, ci, "/public/a", name+": forged").Header; header.Get(name) != "" {
+					t.Errorf("it got %v", header)
 				}
 			}
 		})
