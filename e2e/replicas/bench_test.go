@@ -20,7 +20,10 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
 )
 
-var leases = flag.Int("leases", 10_000, "how many leases BenchmarkRevokePrefix revokes")
+var (
+	leases     = flag.Int("leases", 10_000, "how many leases BenchmarkRevokePrefix revokes")
+	syncRevoke = flag.Bool("sync", false, "have it wait as -sync does, for which the host revokes one lease at a time")
+)
 
 // inParallel calls do with each number below count, and stops at the first error.
 func inParallel(b *testing.B, count int, do func(i int) error) {
@@ -133,7 +136,7 @@ func BenchmarkRevoke(b *testing.B) {
 }
 
 // BenchmarkRevokePrefix times a host's revoking of all leases of a role, until the last token is gone.
-// Like the lease revoke -prefix command without -sync, it leaves them to the host's own workers.
+// Like the lease revoke -prefix command, it leaves them to the host's own workers unless -sync is given.
 func BenchmarkRevokePrefix(b *testing.B) {
 	for _, kind := range harness.Hosts(b) {
 		b.Run(string(kind), func(b *testing.B) {
@@ -155,7 +158,7 @@ func BenchmarkRevokePrefix(b *testing.B) {
 					b.Fatalf("there are %d tokens", left())
 				}
 				b.StartTimer()
-				host.Write(b, "sys/leases/revoke-prefix/artifactapi/creds/ci", harness.Fields{"sync": false})
+				host.Write(b, "sys/leases/revoke-prefix/artifactapi/creds/ci", harness.Fields{"sync": *syncRevoke})
 				for deadline := time.Now().Add(10 * time.Minute); left() > 0; time.Sleep(200 * time.Millisecond) {
 					if time.Now().After(deadline) {
 						b.Fatalf("%d tokens are left", left())
