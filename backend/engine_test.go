@@ -166,7 +166,10 @@ func TestALoadThatRacesWithAWriteIsNotKept(t *testing.T) {
 }
 
 func FuzzALabelIsAlwaysAcceptableAndKeepsItsRequestID(f *testing.F) {
-	for _, name := range []string{"", "x request=forged", "a\nb\x00\u202e", "\xff\xfe", strings.Repeat("é", 400), "a" + strings.Repeat("世", 400), token.New()} {
+	for _, name := range []string{
+		"", "x request=forged", "a\nb\x00\u202e", "\xff\xfe", strings.Repeat("é", 400), "a" + strings.Repeat("世", 400), token.New(),
+		strings.Replace(token.New(), "_", " ", 1),
+	} {
 		f.Add(name)
 	}
 	f.Fuzz(func(t *testing.T, name string) {

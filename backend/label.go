@@ -30,6 +30,7 @@ func labelPart(text string, limit int) string {
 			return '_'
 		}
 		return c
-	}, token.Redact(text))
+	}, text)
+	word = token.Redact(word) // only now: the underscore may have completed what looks like a token
 	return strings.ToValidUTF8(word[:min(len(word), limit)], "")
 }
