@@ -109,6 +109,6 @@ func (e *Entry) decode(text string) error {
 
 // TrimFeed drops old entries.
 func (s *Store) TrimFeed(ctx context.Context) error {
-	_, err := s.writes.contend(ctx, `DELETE FROM auth_feed WHERE seq < (SELECT seq FROM auth_head) - $1`, feedLength)
+	_, err := s.writes.session().exec(ctx, `DELETE FROM auth_feed WHERE seq < (SELECT seq FROM auth_head) - $1`, feedLength)
 	return err
 }

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"context"
 	"errors"
 	"strings"
 	"time"
@@ -66,11 +65,6 @@ func hasStrayAt(afterScheme string) bool {
 	}
 	address, _, _ := strings.Cut(afterScheme, "?")
 	return strings.Contains(address, "@")
-}
-
-// contend runs a write outside a transaction, on rows that other replicas write too.
-func (p *pool) contend(ctx context.Context, query string, args ...any) (int64, error) {
-	return untilSerialized(func() (int64, error) { return p.session().exec(ctx, query, args...) })
 }
 
 // untilSerialized repeats a statement that is its own transaction. It has the database's default

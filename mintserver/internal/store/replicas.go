@@ -49,14 +49,14 @@ func (s *Store) Replicas(ctx context.Context) ([]Replica, error) {
 
 // DropReplica deletes a replica's row unless it has had a later heartbeat.
 func (s *Store) DropReplica(ctx context.Context, r Replica) error {
-	_, err := s.feed.contend(ctx, `DELETE FROM auth_replicas WHERE id = $1 AND beat <= $2`, r.ID, r.Beat)
+	_, err := s.feed.session().exec(ctx, `DELETE FROM auth_replicas WHERE id = $1 AND beat <= $2`, r.ID, r.Beat)
 	return err
 }
 
 // TryLock takes a named lock for a replica, unless another that is still alive holds it.
 // A replica can always take over its own.
 func (s *Store) TryLock(ctx context.Context, name, replica, ticket string) (bool, error) {
-	taken, err := s.writes.contend(ctx, `INSERT INTO auth_locks (name, replica, ticket) VALUES ($1, $2, $3)
+	taken, err := s.writes.session().exec(ctx, `INSERT INTO auth_locks (name, replica, ticket) VALUES ($1, $2, $3)
 		ON CONFLICT (name) DO UPDATE SET replica = $2, ticket = $3
 		WHERE auth_locks.replica = $2 OR auth_locks.replica NOT IN (SELECT id FROM auth_replicas)`, name, replica, ticket)
 	return taken == 1, err
@@ -64,7 +64,7 @@ func (s *Store) TryLock(ctx context.Context, name, replica, ticket string) (bool
 
 // Unlock releases a lock if it is still held under ticket.
 func (s *Store) Unlock(ctx context.Context, name, ticket string) error {
-	_, err := s.writes.contend(ctx, `DELETE FROM auth_locks WHERE name = $1 AND ticket = $2`, name, ticket)
+	_, err := s.writes.session().exec(ctx, `DELETE FROM auth_locks WHERE name = $1 AND ticket = $2`, name, ticket)
 	return err
 }
 
@@ -81,6 +81,6 @@ func (s *Store) LocksOf(ctx context.Context, replica string) ([]Lock, error) {
 
 // SweepLocks deletes the locks of replicas that are gone.
 func (s *Store) SweepLocks(ctx context.Context) error {
-	_, err := s.writes.contend(ctx, `DELETE FROM auth_locks WHERE replica NOT IN (SELECT id FROM auth_replicas)`)
+	_, err := s.writes.session().exec(ctx, `DELETE FROM auth_locks WHERE replica NOT IN (SELECT id FROM auth_replicas)`)
 	return err
 }

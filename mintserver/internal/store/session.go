@@ -80,8 +80,16 @@ func (s session) arguments(args []any) []any {
 	return args
 }
 
-// exec runs a statement and returns how many rows it changed.
+// exec runs a statement and returns how many rows it changed. Outside a transaction, losing a race
+// for a row is no error.
 func (s session) exec(ctx context.Context, query string, args ...any) (int64, error) {
+	if s.tx != nil {
+		return s.execOnce(ctx, query, args)
+	}
+	return untilSerialized(func() (int64, error) { return s.execOnce(ctx, query, args) })
+}
+
+func (s session) execOnce(ctx context.Context, query string, args []any) (int64, error) {
 	var result sql.Result
 	var err error
 	if stmt := s.statement(ctx, query); stmt != nil {

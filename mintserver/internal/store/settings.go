@@ -15,7 +15,7 @@ func (tx *Tx) ClaimBootstrap(ctx context.Context) (bool, error) {
 
 // Setting returns a value that all replicas share. The first to ask decides it, as initial.
 func (s *Store) Setting(ctx context.Context, name, initial string) (string, error) {
-	if _, err := s.writes.contend(ctx, insertSetting, name, initial); err != nil {
+	if _, err := s.writes.session().exec(ctx, insertSetting, name, initial); err != nil {
 		return "", err
 	}
 	return queryOne(ctx, s.reads.session(), scanValue[string], `SELECT value FROM auth_settings WHERE name = $1`, name)

@@ -166,7 +166,7 @@ func (s *Store) TouchTokens(ctx context.Context, ids []string, at time.Time) err
 		}
 		ids = ids[len(places):]
 		picked := `SELECT id FROM auth_tokens WHERE id IN (` + strings.Join(places, ", ") + `) AND (last_used_at IS NULL OR last_used_at < $1)`
-		if _, err := s.writes.contend(ctx, `UPDATE auth_tokens SET last_used_at = $1 WHERE id `+s.among(picked), args...); err != nil {
+		if _, err := s.writes.session().exec(ctx, `UPDATE auth_tokens SET last_used_at = $1 WHERE id `+s.among(picked), args...); err != nil {
 			return err
 		}
 	}
@@ -186,7 +186,7 @@ func (s *Store) sweepQuery(table, column string) string {
 // deleteInChunks keeps each transaction short, so that requests get their turn in between.
 func (s *Store) deleteInChunks(ctx context.Context, query string, before time.Time) (total int64, err error) {
 	for {
-		deleted, err := s.writes.contend(ctx, query, before, sweepChunk)
+		deleted, err := s.writes.session().exec(ctx, query, before, sweepChunk)
 		if total += deleted; err != nil || deleted < sweepChunk {
 			return total, err
 		}
