@@ -10,7 +10,6 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
 
 // trial is the judging of one request.
@@ -41,7 +40,7 @@ func (t *trial) begin(rawQuery string) {
 	if !t.Enforcing {
 		r = r.WithContext(authority.Hurry(r.Context()))
 	}
-	t.caller, t.undecided = t.Resolver.ResolveCredential(r, identify.Credential(r.Header))
+	t.caller, t.undecided = t.Resolver.Resolve(r)
 	if t.undecided != nil && client.HasCode(t.undecided, client.CodeThrottled) {
 		// A password that is not tried is as good as a wrong one: what anonymous may do stays open,
 		// provided that this is known.
