@@ -167,16 +167,22 @@ func TestAnAnswerThatIsWrongLogsNobodyIn(t *testing.T) {
 	}
 }
 
+// keysAnswer takes the place of the issuer's signing keys.
+func keysAnswer(status int, body string) func(http.ResponseWriter, *http.Request) bool {
+	return func(w http.ResponseWriter, r *http.Request) bool {
+		keys := strings.HasSuffix(r.URL.Path, "jwks.json")
+		if keys {
+			w.WriteHeader(status)
+			fmt.Fprint(w, body)
+		}
+		return keys
+	}
+}
+
 func TestATokenSignedWithAnUnknownKeyIsRefused(t *testing.T) {
 	t.Parallel()
 	s, b := startSite(t), browsertest.New(t)
-	s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-		keys := strings.HasSuffix(r.URL.Path, "jwks.json")
-		if keys {
-			fmt.Fprint(w, `{"keys": []}`)
-		}
-		return keys
-	})
+	s.provider.Intercept(keysAnswer(http.StatusOK, `{"keys": []}`))
 	s.wantFailure(t, b, s.callback(b, ""), login.FailureAnswer)
 	if log := s.takeLog(); !strings.Contains(log, "signature") {
 		t.Error(log)
@@ -186,13 +192,7 @@ func TestATokenSignedWithAnUnknownKeyIsRefused(t *testing.T) {
 func TestKeysThatCannotBeFetchedAreAnOutage(t *testing.T) {
 	t.Parallel()
 	s, b := startSite(t), browsertest.New(t)
-	s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-		keys := strings.HasSuffix(r.URL.Path, "jwks.json")
-		if keys {
-			w.WriteHeader(http.StatusBadGateway)
-		}
-		return keys
-	})
+	s.provider.Intercept(keysAnswer(http.StatusBadGateway, ""))
 	s.wantFailure(t, b, s.callback(b, ""), login.FailureProvider)
 }
 
