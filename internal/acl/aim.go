@@ -1,0 +1,84 @@
+package acl
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Warning says in one sentence why p probably does not match what its author meant, and how that is
+// likely spelt. It is empty for a pattern that looks right. An exception that misses leaves something
+// open, so it is also told of what is merely doubtful.
+func (p Pattern) Warning(effect Effect) string {
+	likely, why := respell(p.text, effect)
+	if effect == Except {
+		return sentence("the exception "+p.text, why, likely)
+	}
+	return sentence("the pattern "+p.text, why, likely)
+}
+
+// Warning is [Pattern.Warning] for the scope of a binding.
+func (s BindingScope) Warning() string {
+	if s == Everywhere {
+		return ""
+	}
+	likely, why := respell(s.Contents().text, Allow)
+	return sentence("the scope "+string(s), why, strings.TrimSuffix(likely, "/*"))
+}
+
+// ScopeWarnings returns a sentence for each entry of a token's scope, written capabilities:pattern,
+// whose pattern has a [Pattern.Warning]. A Vault identity template in it stands for any name.
+// What is not an entry at all is left to [ParseScope].
+func ScopeWarnings(entries []string) []string {
+	var warnings []string
+	for _, entry := range entries {
+		capabilities, text, _ := strings.Cut(entry, ":")
+		if _, err := parseScopeEntry(entry); err != nil && !strings.Contains(text, "{{") {
+			continue
+		}
+		if likely, why := respell(text, Allow); why != "" {
+			if likely != "" {
+				likely = capabilities + ":" + likely
+			}
+			warnings = append(warnings, sentence("the scope entry "+entry, why, likely))
+		}
+	}
+	return warnings
+}
+
+func sentence(subject, why, likely string) string {
+	switch {
+	case why == "":
+		return ""
+	case likely == "":
+		return subject + " " + why
+	}
+	return fmt.Sprintf("%s %s: did you mean %s?", subject, why, likely)
+}
+
+// A correction returns text as it was probably meant and what was wrong with it, or no reason if
+// it has nothing to say. It returns no text if it cannot guess.
+type correction func(text string, effect Effect) (likely, why string)
+
+// respell applies every correction in turn, so that the likely spelling draws no warning itself.
+// The reason is that of the first.
+func respell(text string, effect Effect) (likely, why string) {
+	if text == "" || len(text) > 2*MaxPatternLength {
+		return "", ""
+	}
+	likely = text
+	for _, correct := range []correction{
+		unwrap, oneAtATime, fromURL, unescape, rootName, placeholderFirst, adminArea, imageTag, repositoryCase, wholeFolder,
+	} {
+		next, reason := correct(likely, effect)
+		if reason == "" {
+			continue
+		}
+		if why == "" {
+			why = reason
+		}
+		if likely = next; likely == "" {
+			break
+		}
+	}
+	return likely, why
+}
