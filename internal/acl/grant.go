@@ -38,13 +38,16 @@ type Grant struct {
 	Pattern    Pattern    `json:"pattern"`
 	Capability Capability `json:"capability"`
 	Effect     Effect     `json:"effect"`
+
+	// cutFrom is the pattern that a binding's scope has cut this one out of. No stored grant has one.
+	cutFrom *Pattern
 }
 
 // Grants returns one grant for each of the capabilities.
 func Grants(p Principal, pattern Pattern, capabilities Capabilities, effect Effect) []Grant {
 	var grants []Grant
 	for _, c := range capabilities.List() {
-		grants = append(grants, Grant{p, pattern, c, effect})
+		grants = append(grants, Grant{Principal: p, Pattern: pattern, Capability: c, Effect: effect})
 	}
 	return grants
 }
@@ -68,8 +71,15 @@ func (g *Grant) beats(other *Grant, self string) bool {
 	if other == nil {
 		return true
 	}
-	mine, theirs := g.Pattern.rankFor(self), other.Pattern.rankFor(self)
+	mine, theirs := g.rankFor(self), other.rankFor(self)
 	return mine > theirs || mine == theirs && g.Effect == Except && other.Effect == Allow
+}
+
+func (g *Grant) rankFor(self string) rank {
+	if g.cutFrom != nil {
+		return g.cutFrom.rankFor(self)
+	}
+	return g.Pattern.rankFor(self)
 }
 
 func (p Pattern) rankFor(self string) rank {

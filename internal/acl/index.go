@@ -14,6 +14,8 @@ type ruleSet struct {
 	excepts map[*Grant]struct{}
 	// adminExcepts are those of excepts that can match under admin/.
 	adminExcepts map[*Grant]struct{}
+	// role is set if these are the grants of one binding, and have exceptions.
+	role Principal
 }
 
 type node struct {

@@ -30,6 +30,7 @@ type holder struct {
 type boundRules struct {
 	roleVersion uint64
 	sets        []*ruleSet
+	personal    []Binding // not in sets, since what lies inside their scopes differs from user to user
 }
 
 // NewPolicy returns a policy with the built-in roles and nothing else.
@@ -161,42 +162,9 @@ func (p *Policy) GroupsOf(member Principal) []Principal {
 	return slices.Sorted(maps.Keys(p.groups[member]))
 }
 
-// Reach returns the bindings of who and of the roles that those give it in turn.
-// Unless withDisabled, it leaves out disabled roles and what comes through them.
-func (p *Policy) Reach(who Principal, withDisabled bool) []Binding {
-	var reached []Binding
-	seen := map[Principal]bool{who: true}
-	for queue := []Principal{who}; len(queue) > 0; queue = queue[1:] {
-		for _, b := range p.BindingsOf(queue[0]) {
-			if p.disabled[b.Role] && !withDisabled {
-				continue
-			}
-			reached = append(reached, b)
-			if !seen[b.Role] {
-				seen[b.Role] = true
-				queue = append(queue, b.Role)
-			}
-		}
-	}
-	return reached
-}
-
-// Expand returns the grants of a binding's role with the scope filled in.
-func (p *Policy) Expand(b Binding) []Grant {
-	var grants []Grant
-	for _, g := range p.GrantsOf(b.Role) {
-		for _, pattern := range b.Scope.Expand(g.Pattern) {
-			g.Pattern = pattern
-			grants = append(grants, g)
-		}
-	}
-	return grants
-}
-
-// rules appends the rule sets that apply to who: its own, and one for each binding. Bindings
-// without exceptions cannot affect each other, so they share a set, and a caller with a
-// thousand of them costs one look-up.
-func (p *Policy) rules(sets []*ruleSet, who Principal) []*ruleSet {
+// rules appends the rule sets that apply to who: its own, and those of its bindings. self is the id
+// of the user who is asking, if it is one.
+func (p *Policy) rules(sets []*ruleSet, who Principal, self string) []*ruleSet {
 	h := p.holders[who]
 	if h == nil {
 		return sets
@@ -209,21 +177,21 @@ func (p *Policy) rules(sets []*ruleSet, who Principal) []*ruleSet {
 	}
 	bound := h.bound.Load()
 	if bound == nil || bound.roleVersion != p.roleVersion {
-		shared := &ruleSet{}
-		bound = &boundRules{p.roleVersion, []*ruleSet{shared}}
-		for _, b := range p.Reach(who, false) {
-			set := shared
-			if role := p.holders[b.Role]; role != nil && len(role.own.excepts) > 0 {
-				set = &ruleSet{}
-				bound.sets = append(bound.sets, set)
-			}
-			for _, g := range p.Expand(b) {
-				set.add(g)
+		bound = &boundRules{roleVersion: p.roleVersion}
+		var forAll conferred
+		for _, b := range p.BindingsOf(who) {
+			if !forAll.confer(p, b, "", true) {
+				bound.personal = append(bound.personal, b)
 			}
 		}
+		bound.sets = forAll.sets
 		h.bound.Store(bound)
 	}
-	return append(sets, bound.sets...)
+	var personal conferred
+	for _, b := range bound.personal {
+		personal.confer(p, b, self, false)
+	}
+	return append(append(sets, bound.sets...), personal.sets...)
 }
 
 // SortGrants orders grants by principal, pattern, effect and capability.

@@ -26,7 +26,7 @@ type Subject struct {
 type Decision struct {
 	Allowed bool
 	// Grant decided: an allow if allowed, else the exception that refused, or nil if nothing matched.
-	// The pattern of a role's grant has its scope filled in.
+	// The pattern of a role's grant has its scope filled in, and is cut down to it.
 	Grant *Grant
 	// OnlyAnonymous says that it is allowed, but would not be without what anonymous is given.
 	OnlyAnonymous bool
@@ -36,19 +36,20 @@ type Decision struct {
 
 // Subject collects the rules for id.
 func (p *Policy) Subject(id Identity) *Subject {
-	s := &Subject{policy: p, version: p.version, public: p.rules(nil, Anonymous)}
-	if id.Principal == "" || id.Principal == Anonymous {
-		return s
-	}
+	s := &Subject{policy: p, version: p.version}
 	if id.Principal.Kind() == KindUser {
 		s.self = id.Principal.Name()
+	}
+	s.public = p.rules(nil, Anonymous, s.self)
+	if id.Principal == "" || id.Principal == Anonymous {
+		return s
 	}
 	groups := slices.Concat(id.Groups, p.GroupsOf(id.Principal))
 	slices.Sort(groups)
 	for i, who := range slices.Concat([]Principal{id.Principal}, slices.Compact(groups), []Principal{id.Class, Authenticated}) {
 		if who != "" && (i == 0 || who != id.Principal) && !p.disabled[who] {
 			s.principals = append(s.principals, who)
-			s.own = p.rules(s.own, who)
+			s.own = p.rules(s.own, who, s.self)
 		}
 	}
 	return s
@@ -59,16 +60,6 @@ func (s *Subject) Current(p *Policy) bool { return s.policy == p && s.version ==
 
 // Principals returns the identity, its groups and its classes, and last anonymous.
 func (s *Subject) Principals() []Principal { return append(slices.Clip(s.principals), Anonymous) }
-
-// Grants returns every grant that applies, sorted, with the scopes of roles filled in.
-func (s *Subject) Grants() []Grant {
-	var grants []Grant
-	for _, set := range slices.Concat(s.own, s.public) {
-		grants = slices.AppendSeq(grants, set.all())
-	}
-	SortGrants(grants)
-	return slices.Compact(grants)
-}
 
 // Decide judges each principal alone by its most specific matching grant, and allows if any of
 // them does. scope limits everything but what anonymous may do. It does not allocate.
@@ -127,21 +118,14 @@ func (p *Policy) Alone(who Principal) *Subject {
 	if who == Anonymous {
 		return p.Subject(Identity{})
 	}
-	return &Subject{policy: p, version: p.version, principals: []Principal{who}, own: p.rules(nil, who)}
+	return &Subject{policy: p, version: p.version, principals: []Principal{who}, own: p.rules(nil, who, "")}
 }
 
 // Holding collects the rules of someone who has nothing but a role, bound everywhere.
 func (p *Policy) Holding(role Principal) *Subject {
 	s := p.Subject(Identity{})
-	if p.disabled[role] {
-		return s
-	}
-	for _, b := range append(p.Reach(role, false), Binding{Role: role}) {
-		set := &ruleSet{}
-		for _, g := range p.Expand(b) {
-			set.add(g)
-		}
-		s.own = append(s.own, set)
-	}
+	var c conferred
+	c.confer(p, Binding{Role: role}, "", false)
+	s.own = c.sets
 	return s
 }

@@ -26,28 +26,37 @@ func parseBinding(p *Problems, prefix string, spec client.BindingSpec) acl.Bindi
 	return b
 }
 
-// checkScopeMatters refuses a new binding whose scope would limit nothing, as one of admin would:
-// it would look narrow and be wide.
+// checkScopeMatters refuses to give a scope to a role that is not written for one, such as admin:
+// it would be left with little or nothing of what its name promises.
 func (d *draft) checkScopeMatters(changes []store.Change) error {
-	added := map[acl.Principal][]acl.Grant{}
+	check := d.scopeCheck(changes)
 	for _, c := range changes {
-		if c.Grant != nil && !c.Remove && c.Grant.Principal.Kind() == acl.KindRole {
-			added[c.Grant.Principal] = append(added[c.Grant.Principal], *c.Grant)
-		}
-	}
-	checked := map[acl.Principal]bool{}
-	for _, c := range changes {
-		if c.Binding == nil || c.Remove || c.Binding.Scope == acl.Everywhere || checked[c.Binding.Role] {
-			continue
-		}
-		role := c.Binding.Role
-		checked[role] = true
-		grants := slices.Concat(d.policy.GrantsOf(role), added[role])
-		if len(grants) > 0 && !slices.ContainsFunc(grants, func(g acl.Grant) bool { return g.Pattern.UsesScope() }) {
-			return invalid("scope", errors.New("no grant of the role "+role.Name()+" holds {scope}, so a scope would not limit it: bind it without one"))
+		if err := check(c); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// scopeCheck returns [draft.checkScopeMatters] for any one of the changes.
+func (d *draft) scopeCheck(changes []store.Change) func(store.Change) error {
+	added, verdicts := additions(changes), map[acl.Principal]error{}
+	return func(c store.Change) error {
+		if c.Binding == nil || c.Remove || c.Binding.Scope == acl.Everywhere {
+			return nil
+		}
+		role := c.Binding.Role
+		err, checked := verdicts[role]
+		if !checked {
+			grants := slices.Concat(d.policy.GrantsOf(role), added.Grants[role])
+			holdsRoles := len(d.policy.BindingsOf(role))+len(added.Bindings[role]) > 0
+			if len(grants) > 0 && !holdsRoles && !slices.ContainsFunc(grants, func(g acl.Grant) bool { return g.Pattern.UsesScope() }) {
+				err = invalid("scope", errors.New("no grant of the role "+role.Name()+" holds {scope}, so it is not made for a scope: bind it without one, or bind another role"))
+			}
+			verdicts[role] = err
+		}
+		return err
+	}
 }
 
 // Bind makes a binding, and reports whether it is new.

@@ -41,9 +41,11 @@ func (v view) identity() client.Identity {
 		if p.Kind() == acl.KindGroup {
 			identity.Groups = append(identity.Groups, p.Name())
 		}
-		for _, b := range v.policy.Reach(p, false) {
-			identity.Roles, identity.Bindings = append(identity.Roles, b.Role.Name()), append(identity.Bindings, bindingToWire(b))
-		}
+	}
+	for _, h := range v.subject.Bindings() {
+		b := bindingToWire(h.Binding)
+		b.Scope = string(h.Within)
+		identity.Roles, identity.Bindings = append(identity.Roles, b.Role), append(identity.Bindings, b)
 	}
 	slices.Sort(identity.Roles)
 	identity.Roles = slices.Compact(identity.Roles)
@@ -180,6 +182,8 @@ func (a *Authority) WhoCan(_ context.Context, caller Caller, in client.Question,
 		for group := range v.groups {
 			candidates = append(candidates, v.policy.Members(group)...)
 		}
+		// What anonymous is given with {self} reaches one user and not anonymous, so that user is listed.
+		open := q.ask(v.policy.Alone(acl.Anonymous).On(v.budget), nil).Allowed
 		return scanPrincipals(w, candidates, func(who acl.Principal) (client.Holder, bool) {
 			if who.Kind() == acl.KindRole || !w.finds(string(who)) {
 				return client.Holder{}, false
@@ -191,7 +195,7 @@ func (a *Authority) WhoCan(_ context.Context, caller Caller, in client.Question,
 				}
 			}
 			d := q.ask(subject.On(v.budget), nil)
-			if !d.Allowed || d.OnlyAnonymous && who != acl.Anonymous {
+			if !d.Allowed || d.OnlyAnonymous && open && who != acl.Anonymous {
 				return client.Holder{}, false
 			}
 			return client.Holder{Principal: string(who), Grant: conferredToWire(*d.Grant)}, true

@@ -14,10 +14,10 @@ var everything = acl.MustPattern("*").Region()
 // the draft, so no change can authorize another.
 type judge struct {
 	*draft
-	created     map[acl.Principal]bool
-	addedToRole map[acl.Principal][]acl.Grant
-	scopes      map[acl.Principal][]acl.BindingScope
-	managesAll  acl.Capabilities
+	created    map[acl.Principal]bool
+	added      acl.Additions
+	scopes     map[acl.Principal][]acl.BindingScope
+	managesAll acl.Capabilities
 }
 
 func (d *draft) permit() error {
@@ -37,7 +37,7 @@ func (d *draft) permit() error {
 func (d *draft) newJudge() *judge {
 	j := &judge{
 		draft: d, created: map[acl.Principal]bool{},
-		addedToRole: map[acl.Principal][]acl.Grant{}, scopes: map[acl.Principal][]acl.BindingScope{},
+		added: additions(d.asked), scopes: map[acl.Principal][]acl.BindingScope{},
 	}
 	for _, c := range acl.All.List() {
 		if d.manages(everything, c) {
@@ -48,11 +48,23 @@ func (d *draft) newJudge() *judge {
 		if p := principalOf(c); p != "" && !c.Remove && d.stored(c).Remove {
 			j.created[p] = true
 		}
-		if c.Grant != nil && !c.Remove && c.Grant.Principal.Kind() == acl.KindRole {
-			j.addedToRole[c.Grant.Principal] = append(j.addedToRole[c.Grant.Principal], *c.Grant)
-		}
 	}
 	return j
+}
+
+// additions returns what changes give to roles.
+func additions(changes []store.Change) acl.Additions {
+	added := acl.Additions{Grants: map[acl.Principal][]acl.Grant{}, Bindings: map[acl.Principal][]acl.Binding{}}
+	for _, c := range changes {
+		switch role := holderOf(c); {
+		case c.Remove || role.Kind() != acl.KindRole:
+		case c.Grant != nil:
+			added.Grants[role] = append(added.Grants[role], *c.Grant)
+		case c.Binding != nil:
+			added.Bindings[role] = append(added.Bindings[role], *c.Binding)
+		}
+	}
+	return added
 }
 
 // direction is the capability on admin/grants/… that giving or taking access needs.
@@ -135,7 +147,7 @@ func (j *judge) permitRole(c store.Change) error {
 		return err
 	}
 	for _, scope := range j.scopesOf(role) {
-		if err := j.needConferred(acl.Binding{Role: role, Scope: scope}, direction(!c.Remove && !c.Role.Disabled)); err != nil {
+		if err := j.needConferred(scope, acl.Binding{Role: role}, direction(!c.Remove && !c.Role.Disabled)); err != nil {
 			return err
 		}
 	}
@@ -145,16 +157,15 @@ func (j *judge) permitRole(c store.Change) error {
 func (j *judge) permitGrant(c *store.Change) error {
 	g := *c.Grant
 	widens := c.Remove == (g.Effect == acl.Except)
-	if g.Principal.Kind() != acl.KindRole {
+	if g.Principal.Kind() == acl.KindRole {
+		if err := j.needToEdit(g.Principal); err != nil {
+			return err
+		}
+	}
+	if !g.Pattern.UsesScope() {
 		if repository, ok := g.Pattern.Repository(); ok && !c.Remove && widens && !j.managesKindOf(repository) {
 			c.Repository = repository
 		}
-		return j.needPatterns(direction(widens), g.Pattern)
-	}
-	if err := j.needToEdit(g.Principal); err != nil {
-		return err
-	}
-	if !g.Pattern.UsesScope() {
 		return j.needPatterns(direction(widens), g.Pattern)
 	}
 	for _, scope := range j.scopesOf(g.Principal) {
@@ -181,31 +192,52 @@ func (j *judge) permitBinding(b acl.Binding, c acl.Capability) error {
 	case !j.managesAll.Has(c):
 		err = j.need(b.Role.AdminResource(), acl.Write)
 	}
-	if err == nil && b.Principal.Kind() == acl.KindRole {
-		err = j.needToEdit(b.Principal)
+	if err == nil && c == acl.Create {
+		err = j.needFixedAllows(b.Role)
 	}
 	if err != nil {
 		return err
 	}
-	return j.needConferred(b, c)
+	outer := []acl.BindingScope{acl.Everywhere}
+	if b.Principal.Kind() == acl.KindRole {
+		if err := j.needToEdit(b.Principal); err != nil {
+			return err
+		}
+		// remote/*/docs/*, which {scope}/docs/* is everywhere, does not hold what it is in a namespace.
+		if b.Scope == acl.Everywhere && !j.managesAll.Has(c) {
+			outer = append(outer, j.scopesOf(b.Principal)...)
+		}
+	}
+	for _, scope := range outer {
+		if err := j.needConferred(scope, b, c); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// needConferred covers all that a binding gives, with what this draft adds to its role.
-func (j *judge) needConferred(b acl.Binding, c acl.Capability) error {
-	if j.managesAll.Has(c) {
+// needFixedAllows covers the allows that a role names outright. A scope would cut them off, and a
+// delegate is better refused than left to think that it has passed them on.
+func (j *judge) needFixedAllows(role acl.Principal) error {
+	if j.managesAll.Has(acl.Create) {
 		return nil
 	}
-	for _, b := range append(j.policy.Reach(b.Role, true), b) {
-		for _, g := range slices.Concat(j.policy.GrantsOf(b.Role), j.addedToRole[b.Role]) {
-			if g.Effect == acl.Except {
-				continue
-			}
-			if err := j.needPatterns(c, b.Scope.Expand(g.Pattern)...); err != nil {
+	for _, g := range slices.Concat(j.policy.GrantsOf(role), j.added.Grants[role]) {
+		if g.Effect == acl.Allow && !g.Pattern.UsesScope() {
+			if err := j.needPatterns(acl.Create, g.Pattern); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// needConferred covers all that a binding gives inside outer, with what this draft adds to any role on the way.
+func (j *judge) needConferred(outer acl.BindingScope, b acl.Binding, c acl.Capability) error {
+	if j.managesAll.Has(c) {
+		return nil
+	}
+	return j.needPatterns(c, j.policy.MayConfer(outer, b, j.added)...)
 }
 
 // needHeldBy covers all that membership of a group gives.
@@ -221,7 +253,7 @@ func (j *judge) needHeldBy(group acl.Principal, c acl.Capability) error {
 		}
 	}
 	for _, b := range j.policy.BindingsOf(group) {
-		if err := j.needConferred(b, c); err != nil {
+		if err := j.needConferred(acl.Everywhere, b, c); err != nil {
 			return err
 		}
 	}
@@ -240,15 +272,12 @@ func (j *judge) needPatterns(c acl.Capability, patterns ...acl.Pattern) error {
 	return nil
 }
 
-// scopesOf returns the scopes in which a role is bound.
+// scopesOf returns the scopes in which a role is held. Bindings that the draft adds are left out,
+// since each of those is judged with all that the draft puts behind it.
 func (j *judge) scopesOf(role acl.Principal) []acl.BindingScope {
 	scopes, known := j.scopes[role]
 	if !known {
-		for _, b := range j.bindingsOfRole(role) {
-			scopes = append(scopes, b.Scope)
-		}
-		slices.Sort(scopes)
-		scopes = slices.Compact(scopes)
+		scopes = j.policy.ScopesOf(role)
 		j.scopes[role] = scopes
 	}
 	return scopes

@@ -153,19 +153,9 @@ func (r *reconciler) merged(d *draft, p acl.Principal, wanted policy.Record) sto
 
 // idleScopes finds the fields for what checkScopeMatters refuses.
 func (r *reconciler) idleScopes(d *draft) (p Problems) {
-	if d.checkScopeMatters(d.asked) == nil {
-		return nil
-	}
-	grantsOf := map[acl.Principal][]store.Change{}
+	check := d.scopeCheck(d.asked)
 	for _, c := range d.asked {
-		if c.Grant != nil {
-			grantsOf[c.Grant.Principal] = append(grantsOf[c.Grant.Principal], c)
-		}
-	}
-	for _, c := range d.asked {
-		if c.Binding != nil {
-			p.Add(r.fields[keyOf(c)], d.checkScopeMatters(append(grantsOf[c.Binding.Role], c)))
-		}
+		p.Add(r.fields[keyOf(c)], check(c))
 	}
 	return p
 }
