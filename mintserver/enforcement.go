@@ -139,7 +139,7 @@ func (s *Server) startEnforcement(context.Context) error {
 			Vouched: func(ctx context.Context) (string, string) { return enforce.PrincipalHeader, Principal(ctx) },
 		})
 		s.onClose(proxy.Close)
-		upstream = proxy
+		upstream, core.UpstreamHost = proxy, settings.target.Host
 	}
 	s.enforcement = enforcement{core: core, forward: core.Forward(upstream), outside: http.HandlerFunc(s.serveWithoutUpstream)}
 	if config.Upstream != "" {

@@ -22,11 +22,16 @@ http:
       entryPoints: [websecure]
       rule: Host(`artifacts.example.com`)
       priority: 1
-      middlewares: [aapi-forward, aapi-scrub]
+      middlewares: [aapi-nuget, aapi-forward, aapi-scrub]
       service: artifacts
       tls: {}
 
   middlewares:
+    # NuGet sends its key beside the login. aapi refuses a token in any header that would be passed on.
+    aapi-nuget:
+      headers:
+        customRequestHeaders:
+          X-NuGet-ApiKey: ""
     aapi-forward:
       forwardAuth:
         address: http://127.0.0.1:8080/api/v2/auth/forward
@@ -40,6 +45,9 @@ http:
           # Credentials stay here.
           Authorization: ""
           Cookie: ""
+          # aapi has not seen what the client put in these.
+          X-Forwarded-Method: ""
+          X-Forwarded-Uri: ""
           # Add any other header that your upstream takes for a login.
           Remote-User: ""
           X-Auth-Request-User: ""

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/percent"
 )
 
 // MaxPathLength is the longest path, in bytes as it was sent.
@@ -98,7 +100,7 @@ func checkDecoded(text string) error {
 		if hasParentSegment(text) {
 			return errParent
 		}
-		again := decodeLeniently(text)
+		again := percent.Decode(text)
 		if again == text {
 			return nil
 		}
@@ -120,25 +122,6 @@ func hasParentSegment(text string) bool {
 		}
 	}
 	return false
-}
-
-// decodeLeniently decodes the well-formed escapes and leaves the others.
-func decodeLeniently(text string) string {
-	if !strings.Contains(text, "%") {
-		return text
-	}
-	var out strings.Builder
-	for i := 0; i < len(text); i++ {
-		if text[i] == '%' && i+3 <= len(text) {
-			if c, err := url.PathUnescape(text[i : i+3]); err == nil {
-				out.WriteString(c)
-				i += 2
-				continue
-			}
-		}
-		out.WriteByte(text[i])
-	}
-	return out.String()
 }
 
 // dropEmpty leads each segment with one slash and leaves out those that are empty or a dot.
@@ -205,7 +188,7 @@ func aliases(resource string) ([]string, error) {
 	}
 	found := []string{resource}
 	for i := 0; i < len(found); i++ {
-		for _, read := range []func(string) string{decodeLeniently, dropQuery, dropParameters} {
+		for _, read := range []func(string) string{percent.Decode, dropQuery, dropParameters} {
 			if alias := strings.TrimPrefix(dropEmpty(read(found[i])), "/"); !slices.Contains(found, alias) {
 				found = append(found, alias)
 			}

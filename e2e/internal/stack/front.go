@@ -90,7 +90,7 @@ func StartCaddy(t testing.TB, upstream string, flags ...string) *Front {
 	program := harness.Require(t, "caddy", "apt-get install caddy")
 	f, dir := newFront(t), harness.Dir(t)
 	site := f.startAsked(t, "deploy/caddy/Caddyfile", upstream, flags)
-	config := WriteFile(t, dir, "Caddyfile", caddyFrame+Adapt(t, site, "artifacts.example.com {", f.URL+" {"))
+	config := WriteFile(t, dir, "Caddyfile", caddyFrame+Adapt(t, site, "artifacts.example.com {", f.URL+" {", "//artifacts.example.com/", "//"+f.Address+"/"))
 	process := harness.Start(t, harness.Program{
 		Path: program, Args: []string{"run", "--adapter", "caddyfile", "--config", config}, Dir: dir,
 		Env: []string{"HOME=" + dir, "XDG_CONFIG_HOME=" + dir, "XDG_DATA_HOME=" + dir},

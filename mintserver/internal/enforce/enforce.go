@@ -29,6 +29,8 @@ type Enforcer struct {
 	Challenge bool
 	// PublicURL, without a trailing slash, is where clients reach /v2/token. It may be empty.
 	PublicURL string
+	// UpstreamHost is the host and port of the gateway's upstream, if there is one.
+	UpstreamHost string
 	// RemoteHosts are where a remote may point without further rights.
 	RemoteHosts route.Hosts
 	// Passwords says that a Basic pair may hold a directory password.

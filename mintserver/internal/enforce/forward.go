@@ -3,10 +3,13 @@ package enforce
 import (
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
 
 var (
@@ -22,7 +25,10 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 		rawPath, rawQuery, _ := strings.Cut(uri, "?")
 		t := trial{Enforcer: e, request: asAsked(r, method), rawPath: rawPath, upstream: upstream}
 		t.begin(rawQuery)
+		stray := strayToken(r.Header)
 		switch {
+		case stray != nil:
+			t.invalid = stray
 		case uri == "" || !httpguts.ValidHeaderFieldName(method):
 			t.invalid = errForwardHeaders
 		case t.hidesMount():
@@ -36,10 +42,28 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 		}
 		// On every answer, or a proxy might pass on the one that the client sent.
 		w.Header()[PrincipalHeader] = []string{string(t.caller.Principal)}
-		if t.takesEffect(refused) {
+		switch {
+		case stray != nil:
+			// Also while observing: to let it through is to hand the token over.
+			t.refuse(w, malformed(stray))
+		case t.takesEffect(refused):
 			t.refuse(w, refused)
 		}
 	})
+}
+
+// strayToken finds a token that the proxy would pass on: it drops only Authorization and Cookie.
+func strayToken(header http.Header) error {
+	for name, values := range header {
+		if name == "Authorization" || name == "Cookie" || name == "X-Forwarded-Uri" || !identify.CarriesToken(name, values) {
+			continue
+		}
+		if identify.CarriesToken(name, nil) {
+			name = "a header's name"
+		}
+		return fmt.Errorf("%s holds a token, which would reach the upstream: send it in Authorization only", name)
+	}
+	return nil
 }
 
 func only(values []string) string {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
 
 const (
@@ -121,8 +122,12 @@ func (t *trial) pass(w http.ResponseWriter, allowed bool) {
 		defer stop()
 	}
 	t.vouch(t.request.Header)
-	out := t.request.WithContext(ctx)
 	edits := t.edits()
+	out := t.request.WithContext(ctx)
+	t.addressPublicly(out)
+	// A copy, because net/http fills in the trailers that are still to come when the body ends.
+	out.Trailer = out.Trailer.Clone()
+	identify.StripCredentials(out.Trailer)
 	if t.changesOwnership() {
 		edits.onSuccess = t.ownershipChange(ctx, allowed)
 	}

@@ -19,13 +19,17 @@ type edits struct {
 	// sharedOrigin says that people are logged in at this origin, and sandbox that the answer may
 	// also be somebody's upload.
 	sharedOrigin, sandbox bool
+	// site is set if links to this server must say https.
+	site site
 	// onSuccess runs before a 2xx status is sent, and may replace the answer.
 	onSuccess func() *refusal
 }
 
 func (t *trial) edits() edits {
 	login := t.Resolver.LoginEnabled()
-	return edits{private: t.Enforcing && t.private && !t.openToAll(), sharedOrigin: login, sandbox: login && !t.route.OwnPages()}
+	return edits{
+		private: t.Enforcing && t.private && !t.openToAll(), sharedOrigin: login, sandbox: login && !t.route.OwnPages(), site: t.site(),
+	}
 }
 
 // openToAll reports whether the request is a read that would have passed without its credential too.
@@ -38,11 +42,16 @@ func (t *trial) openToAll() bool {
 	return err == nil && nobody.Decide(n.Resource, acl.Read).Allowed
 }
 
-func (e *edits) none() bool { return !e.private && !e.sharedOrigin && e.onSuccess == nil }
+func (e *edits) none() bool {
+	return !e.private && !e.sharedOrigin && e.site.host == "" && e.onSuccess == nil
+}
 
 func (e *edits) apply(header http.Header) {
 	if e.private {
 		makePrivate(header)
+	}
+	if e.site.host != "" {
+		e.site.secureLinks(header)
 	}
 	if e.sharedOrigin {
 		if cookies := header["Set-Cookie"]; cookies != nil {

@@ -29,6 +29,7 @@ func (t *trial) subrequest(ctx context.Context, method, rawPath, rawQuery string
 		}
 	}
 	t.vouch(sub.Header)
+	t.addressPublicly(sub)
 	return sub.WithContext(ctx)
 }
 

@@ -35,6 +35,8 @@ type Resolver struct {
 	proxies   []netip.Prefix
 	origins   *http.CrossOriginProtection
 	logins    Logins
+	// secureHost is the host of the public URL, if that is https.
+	secureHost string
 }
 
 // New returns a resolver that believes the forwarding headers of proxies only. publicURL may be nil.
@@ -42,6 +44,9 @@ func New(a *authority.Authority, proxies []netip.Prefix, publicURL *url.URL) (*R
 	res := &Resolver{authority: a, proxies: proxies, origins: http.NewCrossOriginProtection()}
 	if publicURL == nil {
 		return res, nil
+	}
+	if publicURL.Scheme == "https" {
+		res.secureHost = publicURL.Host
 	}
 	return res, res.origins.AddTrustedOrigin(publicURL.Scheme + "://" + publicURL.Host)
 }

@@ -1,6 +1,7 @@
 package identify
 
 import (
+	"cmp"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -43,8 +44,33 @@ func (res *Resolver) ClientAddress(r *http.Request) netip.Addr {
 	return address
 }
 
-// Scheme is http or https, as the client used it.
+// Host is the host that the client asked for.
+func (res *Resolver) Host(r *http.Request) string {
+	if res.Trusted(r) {
+		first, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Host"), ",")
+		return cmp.Or(strings.TrimSpace(first), r.Host)
+	}
+	return r.Host
+}
+
+// HiddenHost is the host of an https public URL if r shows no sign of TLS, and else empty. Whatever
+// ended TLS in front has not said so, and may have changed the Host too.
+func (res *Resolver) HiddenHost(r *http.Request) string {
+	if res.secureHost == "" || res.shownScheme(r) == "https" {
+		return ""
+	}
+	return res.secureHost
+}
+
+// Scheme is http or https, as the client used it. An https public URL settles that.
 func (res *Resolver) Scheme(r *http.Request) string {
+	if res.secureHost != "" {
+		return "https"
+	}
+	return res.shownScheme(r)
+}
+
+func (res *Resolver) shownScheme(r *http.Request) string {
 	if res.Trusted(r) {
 		first, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Proto"), ",")
 		if scheme := strings.ToLower(strings.TrimSpace(first)); scheme == "http" || scheme == "https" {

@@ -2,6 +2,7 @@ package identify
 
 import (
 	"encoding/base64"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -21,18 +22,28 @@ func OwnCookie(text string) bool {
 	return strings.HasPrefix(name, CookiePrefix)
 }
 
-// StripCredentials removes our tokens, damaged ones too, and our cookies. It leaves other
-// credentials, which may be the upstream's own.
+// CarriesToken reports whether a header holds a token of ours, in a value or in its name.
+func CarriesToken(name string, values []string) bool {
+	return slices.ContainsFunc(values, token.Carried) || len(name) >= token.Length && token.Carried(strings.ToLower(name))
+}
+
+// StripCredentials removes our cookies, and every header and cookie that holds a token of ours, even
+// a damaged one. It leaves other credentials, which may be the upstream's own.
 func StripCredentials(h http.Header) {
 	if values := h["Authorization"]; slices.ContainsFunc(values, holdsOurs) || len(values) > 0 && !Credential(h).Sent {
 		delete(h, "Authorization")
 	}
-	if !slices.ContainsFunc(h["Cookie"], func(line string) bool { return strings.Contains(line, CookiePrefix) }) {
+	stripCookies(h)
+	maps.DeleteFunc(h, CarriesToken)
+}
+
+func stripCookies(h http.Header) {
+	if !slices.ContainsFunc(h["Cookie"], func(line string) bool { return strings.Contains(line, CookiePrefix) || token.Carried(line) }) {
 		return
 	}
 	var kept []string
 	for pair := range strings.SplitSeq(strings.Join(h["Cookie"], ";"), ";") {
-		if pair = strings.TrimSpace(pair); pair != "" && !OwnCookie(pair) {
+		if pair = strings.TrimSpace(pair); pair != "" && !OwnCookie(pair) && !token.Carried(pair) {
 			kept = append(kept, pair)
 		}
 	}
