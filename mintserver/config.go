@@ -20,7 +20,8 @@ import (
 // Config holds a server's settings. The zero value of each is its default, and each is described
 // with its flag in docs/server.md.
 type Config struct {
-	// DB is the path of a SQLite file, aapi.db by default, or a postgres:// URL.
+	// DB is the path of a SQLite file, aapi.db by default, or PostgreSQL as a postgres:// URL or in
+	// libpq's form, "host=db dbname=aapi".
 	DB string
 	// Enforce refuses artifact requests that no grant allows. Otherwise they are only observed.
 	Enforce bool
@@ -122,7 +123,8 @@ func (c Config) check() error {
 	require(c.MaxStaleness >= minStaleness && c.MaxStaleness <= maxStaleness, "max-staleness", "must be from 100ms to 1m")
 	require(c.TokenCacheSize > 0, "token-cache-size", "must be 1 or more")
 	require(c.MaxPersonalTTL >= time.Minute && c.MaxPersonalTTL <= client.MaxTTL, "max-personal-ttl", "must be from 1m to 365d")
-	require(c.AuditRetention >= 0, "audit-retention", "must not be negative")
+	// A Go program's 90, meant as days, is nanoseconds.
+	require(c.AuditRetention == 0 || c.AuditRetention >= time.Second, "audit-retention", "must be 1s or more, or 0 to keep records for ever")
 	require(c.DrainDelay >= 0, "drain-delay", "must not be negative")
 	require(c.DrainTimeout > 0, "drain-timeout", "must not be negative")
 	return errors.Join(errs...)

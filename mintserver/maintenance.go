@@ -24,7 +24,7 @@ func Recover(ctx context.Context, db string) (token string, err error) {
 // has set up, all or nothing, and returns how many rows it copied into each table.
 func CopyDatabase(ctx context.Context, sqlitePath, postgresURL string) (map[string]int64, error) {
 	if store.IsPostgres(sqlitePath) || !store.IsPostgres(postgresURL) {
-		return nil, errors.New("a copy goes from a SQLite file to a postgres:// URL")
+		return nil, errors.New("a copy goes from a SQLite file to PostgreSQL, given as a postgres:// URL or as host=HOST dbname=NAME")
 	}
 	source, err := store.Open(ctx, sqlitePath, store.Exclusive)
 	if err != nil {

@@ -125,7 +125,7 @@ func TestTheComponentGivesVaultThePluginsVolume(t *testing.T) {
 	wantParts(t, fmt.Sprint(pod.Containers), "[{vault vault", "{plugins}", "{data}")
 }
 
-// The server ignores a variable that it does not know, so a misspelt one would do nothing.
+// The server only warns of a variable that it does not know, so a misspelt one would do nothing.
 func TestTheDeploymentFilesNameOnlySettingsThatExist(t *testing.T) {
 	setting := regexp.MustCompile(`AUTH_[A-Z_]+`)
 	exists := map[string]bool{}

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"net/url"
+	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -22,6 +24,7 @@ type Process struct {
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
 	Getenv         func(string) string
+	Environ        func() []string // for finding misspelt variables; may be nil
 }
 
 // app is what the commands share.
@@ -53,13 +56,27 @@ func Main(ctx context.Context, args []string, process Process) int {
 	if code, ok := errors.AsType[exitCode](err); ok {
 		return int(code)
 	}
-	for line := range strings.Lines(strings.TrimSpace(explain(err))) {
+	for line := range strings.Lines(strings.TrimSpace(withoutPasswords(explain(err), args))) {
 		fmt.Fprintln(a.Stderr, "aapi:", printable(token.Redact(strings.TrimSuffix(line, "\n"))))
 	}
 	if cmd.Annotations[failureCode] != "" {
 		return 2
 	}
 	return 1
+}
+
+var holdsPassword = regexp.MustCompile(`(?is)://.*:.*@|password\s*=`)
+
+// withoutPasswords hides a connection string that stood in the wrong place, such as -db=postgres://…
+// with one dash. Errors about a command line quote it, and a service's end up in a log.
+func withoutPasswords(message string, args []string) string {
+	const hidden = "(an argument with a password)"
+	for _, arg := range args {
+		if holdsPassword.MatchString(arg) {
+			message = strings.NewReplacer(strconv.Quote(arg), hidden, arg, hidden).Replace(message)
+		}
+	}
+	return message
 }
 
 // explain adds what to do about the errors that any command may meet.

@@ -28,8 +28,17 @@ func (env environment) run(t *testing.T, stdin string, args ...string) result {
 	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second) // ends a serve that should not have started
 	defer cancel()
 	var stdout, stderr strings.Builder
-	code := cli.Main(ctx, args, cli.Process{Stdin: strings.NewReader(stdin), Stdout: &stdout, Stderr: &stderr, Getenv: func(name string) string { return env[name] }})
+	code := cli.Main(ctx, args, cli.Process{
+		Stdin: strings.NewReader(stdin), Stdout: &stdout, Stderr: &stderr, Getenv: func(name string) string { return env[name] }, Environ: env.entries,
+	})
 	return result{code, stdout.String(), stderr.String()}
+}
+
+func (env environment) entries() (entries []string) {
+	for name, value := range env {
+		entries = append(entries, name+"="+value)
+	}
+	return entries
 }
 
 func (env environment) with(more environment) environment {

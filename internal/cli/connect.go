@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io/fs"
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
@@ -77,6 +78,10 @@ func (a *app) secret(name string) (string, error) {
 		return "", fmt.Errorf("%s and %s_FILE are both set: keep one", name, name)
 	}
 	value, err := textfile.ReadSecret(path)
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		// What is no file's name may be the secret itself.
+		err = fmt.Errorf("must name a file that holds the value of %s: %w", name, failed.Err)
+	}
 	if err == nil && value == "" {
 		err = fmt.Errorf("%s is empty", path)
 	}

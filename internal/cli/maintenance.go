@@ -36,9 +36,9 @@ func (a *app) recoverCommand() *cobra.Command {
 
 func (a *app) dbCommand() *cobra.Command {
 	var target string
-	return group("db", "Move the database", a.configured("copy SQLITE-FILE [POSTGRES-URL]", "Copy a SQLite file into an empty PostgreSQL database",
-		"Copy a SQLite file into an empty PostgreSQL database, all or nothing. Stop the server first.\nTo keep a password off the command line, give the URL as a variable:\n",
-		[]setting{{name: "db", secret: true, noFlag: true, set: into(&target, parseText), usage: "the target"}},
+	return group("db", "Move the database", a.configured("copy SQLITE-FILE [POSTGRES]", "Copy a SQLite file into an empty PostgreSQL database",
+		"Copy a SQLite file into an empty PostgreSQL database, all or nothing. Stop the server first.\nTo keep a password off the command line, give the target as a variable:\n",
+		[]setting{{name: "db", secret: true, noFlag: true, set: into(&target, parseText), usage: "the target, a postgres:// URL or host=… dbname=…"}},
 		func(ctx context.Context, args []string) error {
 			if len(args) > 1 {
 				target = args[1]

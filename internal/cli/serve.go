@@ -14,7 +14,7 @@ import (
 )
 
 func databaseSetting(db *string) setting {
-	return setting{name: "db", fallback: "aapi.db", secret: true, set: into(db, parseText), usage: "a SQLite `file` or a postgres:// URL"}
+	return setting{name: "db", fallback: "aapi.db", secret: true, set: into(db, parseText), usage: "a SQLite `file`, or PostgreSQL as a postgres:// URL or as host=… dbname=…"}
 }
 
 func listenSettings(cfg *mintserver.Config) []setting {
@@ -39,7 +39,7 @@ func serverSettings(cfg *mintserver.Config) []setting {
 		{name: "token-cache-size", fallback: "100000", set: into(&cfg.TokenCacheSize, parseCount), usage: "the `number` of tokens kept in memory"},
 		{name: "metrics-listen", set: into(&cfg.MetricsListen, parseText), usage: "serve /metrics on this `address`"},
 		{name: "audit-log", set: into(&cfg.AuditLog, parseText), usage: "write decisions as JSON lines to this `file`, or - for standard output"},
-		{name: "audit-retention", set: into(&cfg.AuditRetention, parseDuration), usage: "delete records of changes after this `duration`; by default never"},
+		{name: "audit-retention", set: into(&cfg.AuditRetention, parseRetention), usage: "delete records of changes after this `duration`; by default never"},
 		{name: "drain-delay", set: into(&cfg.DrainDelay, parseDuration), usage: "on SIGTERM, go on serving but report not ready for this `duration`"},
 		{name: "drain-timeout", fallback: "30s", set: into(&cfg.DrainTimeout, parsePositiveDuration), usage: "then give requests under way this `duration`"},
 		{name: "admin-token-path", set: into(&cfg.AdminTokenPath, parseText), usage: "the `file` for a new database's admin token; by default beside the SQLite file"},
@@ -102,6 +102,7 @@ func (a *app) serveCommand() *cobra.Command {
 		func(ctx context.Context, _ []string) error {
 			defer raiseHeapFloor(a.Getenv)()
 			cfg.Logger = log.logger(a)
+			a.warnOfUnknown(cfg.Logger, settings)
 			server, err := mintserver.New(ctx, cfg)
 			if err != nil {
 				return err

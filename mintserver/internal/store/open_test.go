@@ -160,7 +160,6 @@ func TestABadLocationIsRefusedWithoutItsPassword(t *testing.T) {
 		"postgres://u:hunter2%zz@127.0.0.1/db":          "not valid",
 		"postgres://u:hunter2@127.0.0.1/db?sslmode=odd": "not valid",
 		"mysql://u:hunter2@127.0.0.1/db":                "postgres:// URL",
-		"host=127.0.0.1 password=hunter2":               "postgres:// URL",
 		":memory:":                                      "must be a file",
 	} {
 		_, err := Open(t.Context(), location, Serve)

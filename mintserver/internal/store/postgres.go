@@ -2,6 +2,8 @@ package store
 
 import (
 	"errors"
+	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -35,12 +37,13 @@ func (s *Store) openPostgres(location string) (err error) {
 }
 
 func postgresConfig(location string) (*pgx.ConnConfig, error) {
-	scheme, rest, _ := strings.Cut(location, "://")
-	cfg, err := pgx.ParseConfig(strings.ToLower(scheme) + "://" + rest)
-	if err != nil || hasStrayAt(rest) {
-		// pgx quotes the URL, and cannot always find the password in one that is malformed.
-		return nil, errors.New("the PostgreSQL URL is not valid: write postgres://USER:PASSWORD@HOST:PORT/DATABASE, " +
-			"percent-encode the password and any other @, and check its parameters and the files they name")
+	parse := parseKeywords
+	if postgresURL.MatchString(location) {
+		parse = parseURL
+	}
+	cfg, err := parse(location)
+	if err != nil {
+		return nil, err
 	}
 	if cfg.ConnectTimeout == 0 {
 		cfg.ConnectTimeout = connectTimeout
@@ -55,6 +58,52 @@ func postgresConfig(location string) (*pgx.ConnConfig, error) {
 	// A standby would answer with tokens that have been revoked.
 	cfg.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	return cfg, nil
+}
+
+// parseURL and parseKeywords do not pass on pgx's errors: it quotes the text, and cannot always find
+// the password in one that is malformed.
+func parseURL(location string) (*pgx.ConnConfig, error) {
+	scheme, rest, _ := strings.Cut(location, "://")
+	cfg, err := pgx.ParseConfig(strings.ToLower(scheme) + "://" + rest)
+	if err != nil || hasStrayAt(rest) || swallowsPassword(cfg) {
+		return nil, errors.New("the PostgreSQL URL is not valid: write postgres://USER:PASSWORD@HOST:PORT/DATABASE, " +
+			"percent-encode the password and any other @, and check its parameters and the files they name")
+	}
+	return cfg, nil
+}
+
+func parseKeywords(location string) (*pgx.ConnConfig, error) {
+	cfg, err := pgx.ParseConfig(location)
+	if err != nil || swallowsPassword(cfg) || hasStrayKeyword(cfg) {
+		return nil, errors.New("the PostgreSQL settings are not valid: write host=HOST dbname=NAME user=USER password='PASSWORD' " +
+			"with spaces between them, leave none empty, and check the other keywords and the files they name")
+	}
+	return cfg, nil
+}
+
+// swallowsPassword finds a password that a wrong separator or an empty value has made part of
+// something that errors name, as in "host=db;password=…" or "user= password=…".
+func swallowsPassword(cfg *pgx.ConnConfig) bool {
+	hosts, others := []string{cfg.Host}, []string{cfg.User, cfg.Database}
+	for _, fallback := range cfg.Fallbacks {
+		hosts = append(hosts, fallback.Host)
+	}
+	for name, value := range cfg.RuntimeParams {
+		others = append(others, name+"="+value)
+	}
+	return slices.ContainsFunc(slices.Concat(hosts, others), mayHoldPassword.MatchString) ||
+		slices.ContainsFunc(hosts, func(host string) bool { return !filepath.IsAbs(host) && strings.ContainsAny(host, "=;@") })
+}
+
+// hasStrayKeyword finds what libpq would refuse, and pgx would send for the server to quote in its
+// error. It may be the rest of a password with a space in it.
+func hasStrayKeyword(cfg *pgx.ConnConfig) bool {
+	for name := range cfg.RuntimeParams {
+		if !slices.Contains([]string{"application_name", "client_encoding", "options", "search_path", "timezone"}, strings.ToLower(name)) {
+			return true
+		}
+	}
+	return false
 }
 
 // hasStrayAt finds the sign of a password with a bare @ or slash. Like libpq, pgx takes the rest of

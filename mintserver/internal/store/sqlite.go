@@ -2,7 +2,6 @@ package store
 
 import (
 	"database/sql"
-	"errors"
 	"fmt"
 	"net/url"
 	"os"
@@ -17,9 +16,6 @@ import (
 const sqliteOptions = "_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_pragma=fullfsync(1)"
 
 func (s *Store) openSQLite(path string, mode Mode) error {
-	if path == ":memory:" {
-		return errors.New("the database must be a file: one in memory would forget its revocations")
-	}
 	flags := os.O_RDWR
 	if mode == Serve {
 		flags |= os.O_CREATE

@@ -7,7 +7,6 @@ package store
 import (
 	"context"
 	"errors"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 )
@@ -41,21 +40,14 @@ const (
 	Exclusive
 )
 
-// IsPostgres reports whether location names a PostgreSQL database rather than a SQLite file.
-func IsPostgres(location string) bool {
-	lower := strings.ToLower(location)
-	return strings.HasPrefix(lower, "postgres://") || strings.HasPrefix(lower, "postgresql://")
-}
-
-// Open connects to a postgres:// URL or a SQLite file and brings its schema up to date.
+// Open connects to PostgreSQL or opens a SQLite file, and brings its schema up to date.
 func Open(ctx context.Context, location string, mode Mode) (*Store, error) {
 	s := &Store{}
-	var err error
+	err := checkLocation(location)
 	switch {
+	case err != nil:
 	case IsPostgres(location):
 		err = s.openPostgres(location)
-	case strings.Contains(location, "://") || strings.Contains(location, "password="):
-		err = errors.New("the database must be the path of a SQLite file or a postgres:// URL")
 	default:
 		err = s.openSQLite(location, mode)
 	}
