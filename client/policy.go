@@ -78,6 +78,7 @@ type TrafficImpact struct {
 	Refused   []TrafficEntry `json:"refused" nullable:"false"`
 	Uncertain []TrafficEntry `json:"uncertain" nullable:"false" doc:"Entries too coarse to judge: the policy may refuse part of each"`
 	Invalid   int64          `json:"invalid" doc:"Requests with a path or body that enforcement refuses under any policy"`
+	NotFound  []TrafficEntry `json:"not_found,omitempty" doc:"Reads that found nothing, and that the policy would refuse instead"`
 }
 
 // ExportPolicy returns the part of the server's policy that the caller may read.

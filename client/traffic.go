@@ -28,6 +28,19 @@ const (
 	OutcomeDenied    Outcome = "denied"
 )
 
+// Caveat says why requests that passed without a grant of the caller's own may not show a need for one.
+type Caveat string
+
+// The caveats.
+const (
+	CaveatRefused       Caveat = "upstream_refused" // the upstream turned them away
+	CaveatFailed        Caveat = "upstream_failed"  // the upstream answered 5xx, or nothing
+	CaveatNotFound      Caveat = "not_found"        // they were reads that found nothing
+	CaveatOnlyAsked     Caveat = "only_asked"       // their method changes nothing, but their route takes more than read
+	CaveatBadCredential Caveat = "bad_credential"   // they count as anonymous because their credential is not valid here
+	CaveatUnconfirmed   Caveat = "unconfirmed"      // they came by forward-auth, which does not see the upstream's answer
+)
+
 // OtherPrincipals stands in a [TrafficEntry] for callers whom the summary had no room to tell apart.
 const OtherPrincipals = "*"
 
@@ -41,6 +54,7 @@ type TrafficEntry struct {
 	Count      int64      `json:"count" doc:"Since first_seen"`
 	FirstSeen  time.Time  `json:"first_seen"`
 	LastSeen   time.Time  `json:"last_seen"`
+	Caveat     Caveat     `json:"caveat,omitempty" enum:"upstream_refused,upstream_failed,not_found,only_asked,bad_credential,unconfirmed" doc:"Why allowed_anonymous or would_deny may not show a need for a grant"`
 }
 
 // TrafficPoint counts the decisions of one stretch of time.

@@ -126,7 +126,7 @@ func (s *Server) startEnforcement(context.Context) error {
 	core := &enforce.Enforcer{
 		Routes: settings.routes, Enforcing: s.config.Enforce, Challenge: config.RegistryChallenge, RemoteHosts: settings.hosts,
 		Passwords: s.config.Login.LDAP.URL != "",
-		Resolver:  s.resolver, Authority: s.authority, Recorder: s.recorders, Log: s.log,
+		Resolver:  s.resolver, Authority: s.authority, Recorder: s.recorders, Traffic: s.authority.TrafficRecorder(), Log: s.log,
 	}
 	if s.publicURL != nil {
 		core.PublicURL = strings.TrimSuffix(s.publicURL.String(), "/")

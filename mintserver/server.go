@@ -126,7 +126,7 @@ func (s *Server) startTelemetry(context.Context) error {
 		s.recorders, dropped = append(s.recorders, log), log.Dropped
 	}
 	s.metrics = metrics.New(s.authority, dropped)
-	s.recorders = append(s.recorders, s.metrics, s.authority.TrafficRecorder())
+	s.recorders = append(s.recorders, s.metrics)
 	return nil
 }
 

@@ -107,6 +107,7 @@ var endpoints = []endpoint{
 	on("GET HEAD", `/api/v1/(?:remote|local)/([^/]+)/(.*)`, (*Double).download),
 	on("GET HEAD", `/api/v1/virtual/([^/]+)/(.*)`, (*Double).redirectToMember),
 	on("PUT", `/api/v1/local/([^/]+)/(.*)`, (*Double).publish),
+	on("POST", `/api/v1/local/[^/]+/-/npm/.*`, func(_ *Double, w http.ResponseWriter, c call) { http.NotFound(w, c.Request) }),
 	on("POST DELETE", `/api/v1/local/([^/]+)/.*`, (*Double).changeNamedInBody),
 	on("GET", `/terraform/v1/providers/([^/]+)/(.*)`, (*Double).download),
 	on("GET", `/api/v2/remotes/([^/]+)/files/(.*)`, (*Double).download),

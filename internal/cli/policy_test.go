@@ -67,11 +67,14 @@ func TestPolicySuggestionCoversTheTrafficThatAPlanWarnsOf(t *testing.T) {
 	}
 	require.Regexp(t, `ci +read +remote/hub/app/manifests/v1 +allowed_anonymous +1`, runPolicy(t, s, "", "traffic --since 1h").stdout)
 
-	all := runPolicy(t, s, "", "suggest")
+	all := runPolicy(t, s, "", "suggest --anonymous all")
+	require.Contains(t, all.stdout, "# Forward-auth does not see")
 	require.Equal(t, "suggested: anonymous: delete remote/hub/app/* (open to everyone)\nsuggested: ci: read remote/hub/app/*\n", all.stderr)
 	require.Contains(t, runPolicy(t, s, all.stdout, "plan - --prune").stdout, "Plan: 2 to add, 0 to update, 4 to remove.\n\nNo recent traffic")
 
-	reads := runPolicy(t, s, "", "suggest --anonymous read")
+	reads := runPolicy(t, s, "", "suggest")
+	require.Equal(t, runPolicy(t, s, "", "suggest --anonymous read"), reads)
+	require.Contains(t, reads.stderr, "with --anonymous all")
 	require.Contains(t, reads.stderr, "left out: anonymous: delete")
 	require.Regexp(t, `would refuse:\n.*\nanonymous +delete +remote/hub/app/manifests/v1 .*\n$`, runPolicy(t, s, reads.stdout, "plan - --prune").stdout)
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,9 +20,12 @@ import (
 const maxTrafficLines = 50
 
 var trafficTable = table[client.TrafficEntry]{
-	[]string{"PRINCIPAL", "CAPABILITY", "RESOURCE", "OUTCOME", "COUNT", "LAST SEEN"},
+	[]string{"PRINCIPAL", "CAPABILITY", "RESOURCE", "OUTCOME", "COUNT", "LAST SEEN", "CAVEAT"},
 	func(e client.TrafficEntry) []string {
-		return []string{e.Principal, string(e.Capability), formatTrafficResource(e), string(e.Outcome), strconv.FormatInt(e.Count, 10), formatTime(e.LastSeen)}
+		return []string{
+			e.Principal, string(e.Capability), formatTrafficResource(e), string(e.Outcome), strconv.FormatInt(e.Count, 10),
+			formatTime(e.LastSeen), cmp.Or(string(e.Caveat), "-"),
+		}
 	},
 }
 
@@ -72,6 +76,9 @@ func (a *app) printImpact(impact *client.TrafficImpact) error {
 	if err := a.printTraffic("The summary is too coarse to know whether all of this would pass:", impact.Uncertain); err != nil {
 		return err
 	}
+	if err := a.printTraffic("These reads found nothing, and would get 401 or 403 in place of 404, at which some clients stop:", impact.NotFound); err != nil {
+		return err
+	}
 	if impact.Invalid > 0 {
 		fmt.Fprintf(a.Stdout, "\nRecent requests with a path or body that enforcement refuses under any policy: %d.\n", impact.Invalid)
 	}
@@ -105,12 +112,14 @@ func (a *app) policySuggestCommand() *cobra.Command {
 		in.Anonymous = capabilities
 		result := suggest.Suggest(in)
 		a.explainSuggestion(result, len(in.Traffic))
-		return a.printPolicy(result.Policy,
-			"The server's policy, with grants for recent traffic in place of what anonymous may do on *.",
-			"Review it, then: aapi policy apply FILE --prune-principal anonymous")
+		heading := []string{"The server's policy, with grants for recent traffic in place of what anonymous may do on *."}
+		if result.Unconfirmed {
+			heading = append(heading, "Forward-auth does not see the upstream's answers: some grants may be for requests that the upstream refused.")
+		}
+		return a.printPolicy(result.Policy, append(heading, "Review it, then: aapi policy apply FILE --prune-principal anonymous")...)
 	})
 	since.register(cmd)
-	cmd.Flags().StringVar(&anonymous, "anonymous", "all", "what may be suggested for traffic without a credential: all, read or none")
+	cmd.Flags().StringVar(&anonymous, "anonymous", "read", "what may be suggested for traffic without a valid credential: read, none or all")
 	return cmd
 }
 
@@ -150,6 +159,9 @@ func (a *app) explainSuggestion(result suggest.Result, entries int) {
 	}
 	if more := len(result.Skipped) - maxTrafficLines; more > 0 {
 		a.tell("left out: %d more entries", more)
+	}
+	if result.Withheld {
+		a.tell("note: give the callers that were left out as anonymous a token, or open that to everyone with --anonymous all")
 	}
 }
 

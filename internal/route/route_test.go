@@ -121,6 +121,14 @@ func TestArtifactAPITable(t *testing.T) {
 		"PROPFIND /api/v1/remote/hub/x":           "write on other/api/v1/remote/hub/x",
 		"get /api/v1/remote/hub/x":                "write on other/api/v1/remote/hub/x",
 		"GET /api/v2/remotes/r/objects/something": "read on other/api/v2/remotes/r/objects/something",
+
+		"POST /api/v1/local/r/-/npm/v1/security/advisories/bulk":   "read on remote/r/-/npm/v1/security/advisories/bulk",
+		"POST /api/v1/local/r/-/npm/v1/security/audits/quick":      "read on remote/r/-/npm/v1/security/audits/quick",
+		"POST /api/v1/local/r/-/npm/v1/security/audits":            "read on remote/r/-/npm/v1/security/audits",
+		"POST /api/v1/virtual/v/-/npm/v1/security/advisories/bulk": "read on virtual/v/-/npm/v1/security/advisories/bulk",
+		"POST /api/v1/virtual/v/-/npm/v1/security/audits/quick":    "read on virtual/v/-/npm/v1/security/audits/quick",
+		"POST /api/v1/virtual/v/-/npm/v1/security/audits":          "read on virtual/v/-/npm/v1/security/audits",
+		"POST /api/v1/local/r/-/npm/v1/security/audits/x":          "create on all of remote/r/*",
 	})
 }
 
@@ -145,6 +153,14 @@ func TestPlainTable(t *testing.T) {
 		"PUT /v2/r/app/manifests/1":      "create / write on remote/r/app/manifests/1",
 		"DELETE /v2/r/app/manifests/1":   "delete on remote/r/app/manifests/1",
 		"DELETE /v2/r/blobs/" + digest:   "delete on remote/r/blobs/" + digest,
+
+		"POST /-/npm/v1/security/advisories/bulk":   "read on remote/-/npm/v1/security/advisories/bulk",
+		"POST /-/npm/v1/security/audits/quick":      "read on remote/-/npm/v1/security/audits/quick",
+		"POST /-/npm/v1/security/audits":            "read on remote/-/npm/v1/security/audits",
+		"POST /r/-/npm/v1/security/advisories/bulk": "read on remote/r/-/npm/v1/security/advisories/bulk",
+		"POST /r/-/npm/v1/security/audits/quick":    "read on remote/r/-/npm/v1/security/audits/quick",
+		"POST /r/-/npm/v1/security/audits":          "read on remote/r/-/npm/v1/security/audits",
+		"POST /r/x/-/npm/v1/security/audits":        "create / write on remote/r/x/-/npm/v1/security/audits",
 	})
 }
 

@@ -19,6 +19,7 @@ const (
 	Update          // of a repository's definition
 	Deletion        // of a repository
 	FetchTrial      // POST /api/v2/probe: the body names what is fetched
+	Question        // a POST that only reads
 )
 
 // row is one line of a table. The first row that matches a request decides what it needs.
@@ -157,9 +158,11 @@ var plainRows = []row{
 var (
 	// ArtifactAPI is the table for ArtifactAPI, and for a plain OCI registry.
 	ArtifactAPI = newTable("artifactapi", slices.Concat(
+		auditRows("remote/{r}", "/api/v1/remote/{r}", "/api/v1/local/{r}"), auditRows("virtual/{v}", "/api/v1/virtual/{v}"),
 		fileRows, registryRows(nil), definitionRows("remote"), definitionRows("virtual"), otherRows))
 
 	// Plain is the table for a file server. Its upload row names its methods, or a WebDAV MOVE out of
 	// a folder called blobs/uploads could land anywhere.
-	Plain = newTable("plain", slices.Concat(registryRows(slices.Concat(get, changes)), plainRows))
+	Plain = newTable("plain", slices.Concat(
+		registryRows(slices.Concat(get, changes)), auditRows("remote", ""), auditRows("remote/{r}", "/{r}"), plainRows))
 )

@@ -25,8 +25,12 @@ type Result struct {
 	// Policy is the present policy with Added, and without what anonymous is allowed on *.
 	Policy client.Policy
 	Added  []client.PolicyGrant
-	// Skipped is traffic that went through and that Policy does not allow.
+	// Skipped is traffic that was let through and that Policy does not allow.
 	Skipped []Skipped
+	// Unconfirmed says that some of Added rests on requests that the upstream may have refused.
+	Unconfirmed bool
+	// Withheld says that some of Skipped is so only because anonymous may not be given it.
+	Withheld bool
 }
 
 // Skipped is traffic for which nothing is suggested.
@@ -50,7 +54,7 @@ func Suggest(in Input) Result {
 	var result Result
 	identities := identitiesOf(in)
 	replay := policy.NewReplay(in.Policy.Rules(), func(who acl.Principal) acl.Identity { return identities[who] })
-	needs := map[need][]area{}
+	needs, uploads := map[need][]area{}, uploadsOf(in)
 	for _, e := range in.Traffic {
 		who := acl.Principal(e.Principal)
 		_, active := identities[who]
@@ -61,6 +65,7 @@ func Suggest(in Input) Result {
 		}
 		capability, _ := acl.ParseCapability(string(e.Capability))
 		a, reason := areaOf(e)
+		doubt := objection(e, in.Anonymous)
 		switch {
 		case e.Principal == client.OtherPrincipals:
 			reason = "the summary no longer says whose it is"
@@ -68,15 +73,19 @@ func Suggest(in Input) Result {
 			reason = "its caller is deleted, disabled or not yours to read"
 		case verdict == policy.Excepted:
 			reason = "an exception refuses it"
-		case who == acl.Anonymous && !in.Anonymous.Has(capability):
-			reason = "it came without a credential"
+		case doubt != "":
+			reason = doubt
+		case e.Caveat == client.CaveatNotFound && !uploads[placeOf(e, a)]:
+			reason = "the upstream had nothing there"
 		}
 		if reason != "" {
 			result.Skipped = append(result.Skipped, Skipped{e, reason})
+			result.Withheld = result.Withheld || reason == withoutCredential || reason == badCredential
 			continue
 		}
 		n := need{who, capability, a.repository()}
 		needs[n] = append(needs[n], a)
+		result.Unconfirmed = result.Unconfirmed || e.Caveat == client.CaveatUnconfirmed
 	}
 	result.Added = grant(in.Policy, needs)
 	result.Policy = in.Policy.Policy()

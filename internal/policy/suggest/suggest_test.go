@@ -23,11 +23,14 @@ func input(traffic ...client.TrafficEntry) Input {
 	return Input{Policy: state, Users: users, Traffic: traffic, Anonymous: acl.Capabilities(acl.Read)}
 }
 
-// entry reads "principal capability resource [extent [outcome]]".
+// entry reads "principal capability resource [extent [outcome [caveat]]]".
 func entry(text string) client.TrafficEntry {
 	f := strings.Fields(text)
-	f = append(f, []string{"exact", "allowed_anonymous"}[len(f)-3:]...)
-	return client.TrafficEntry{Principal: f[0], Capability: client.Capability(f[1]), Resource: f[2], Extent: client.Extent(f[3]), Outcome: client.Outcome(f[4])}
+	f = append(f, []string{"exact", "allowed_anonymous", ""}[len(f)-3:]...)
+	return client.TrafficEntry{
+		Principal: f[0], Capability: client.Capability(f[1]), Resource: f[2], Extent: client.Extent(f[3]),
+		Outcome: client.Outcome(f[4]), Caveat: client.Caveat(f[5]),
+	}
 }
 
 func TestSuggestions(t *testing.T) {
@@ -56,6 +59,17 @@ func TestSuggestions(t *testing.T) {
 		"nothing is wider than one of them": {"ci read remote/* coarse", "", "in which repository"},
 		"even if it was needed":             {"ci read remote/* whole", "", "every repository"},
 		"nobody gets the others' traffic":   {"* read * coarse", "", "whose"},
+
+		"what the upstream refused":    {"ci create remote/f/x exact would_deny upstream_refused", "", "upstream refused"},
+		"what the upstream failed at":  {"ci create remote/f/x exact would_deny upstream_failed", "", "upstream failed"},
+		"a read that found nothing":    {"ci read remote/f/x exact would_deny not_found", "", "nothing there"},
+		"unless it precedes an upload": {"ci read remote/r/a/blobs/1 exact would_deny not_found;ci create remote/r/a/manifests/1", "ci remote/r/a/* [read create]", ""},
+		"to that same folder":          {"ci read remote/f/x exact would_deny not_found;ci create remote/f/a/x", "ci remote/f/a/* [create]", "nothing there"},
+		"by that same caller":          {"anonymous read remote/dev/x exact would_deny not_found;user:dana create remote/dev/x", "", "nothing there"},
+		"a question is no write":       {"ci write other/x exact would_deny only_asked", "", "changed nothing"},
+		"nor is npm audit, anywhere":   {"ci create remote/a/b/-/npm/v1/security/audits/quick", "", "changed nothing"},
+		"a dead token opens nothing":   {"anonymous read remote/f/x exact would_deny bad_credential", "", "not valid here"},
+		"forward-auth is all there is": {"ci read remote/f/x exact would_deny unconfirmed", "ci remote/f/* [read]", ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			in := input()

@@ -7,14 +7,14 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/traffic"
 )
 
 const lastFlushTimeout = 3 * time.Second
 
 // TrafficRecorder is where enforcement reports its decisions for the traffic summary.
-func (a *Authority) TrafficRecorder() audit.Recorder { return a.traffic }
+func (a *Authority) TrafficRecorder() *traffic.Summary { return a.traffic }
 
 func (a *Authority) flushTraffic() {
 	ctx, cancel := context.WithTimeout(context.Background(), lastFlushTimeout)
@@ -57,12 +57,14 @@ func (a *Authority) impact(ctx context.Context, caller Caller, changes []store.C
 		return acl.Identity{}
 	})
 	for _, e := range entries {
-		switch replay.Judge(e) {
-		case policy.Refused, policy.Excepted:
-			impact.Refused = append(impact.Refused, e)
-		case policy.Uncertain:
+		switch verdict := replay.Judge(e); {
+		case verdict == policy.Passes:
+		case e.Caveat == client.CaveatNotFound:
+			impact.NotFound = append(impact.NotFound, e)
+		case verdict == policy.Uncertain:
 			impact.Uncertain = append(impact.Uncertain, e)
-		case policy.Passes:
+		default:
+			impact.Refused = append(impact.Refused, e)
 		}
 	}
 	return impact, nil
@@ -76,7 +78,8 @@ func (v view) replayable(entries []client.TrafficEntry) []client.TrafficEntry {
 	for _, e := range entries {
 		o := v.owners[acl.Principal(e.Principal)]
 		active := o != nil && !o.disabled || e.Principal == string(acl.Anonymous) || e.Principal == client.OtherPrincipals
-		if active && e.Outcome != client.OutcomeDenied && (seesAll || v.manages(policy.RegionOf(e), acl.Read)) {
+		stopped := e.Outcome == client.OutcomeDenied || e.Caveat == client.CaveatRefused || e.Caveat == client.CaveatFailed
+		if active && !stopped && (seesAll || v.manages(policy.RegionOf(e), acl.Read)) {
 			kept = append(kept, e)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy/suggest"
 )
 
 type rolloutPage struct {
@@ -51,9 +52,18 @@ type total struct {
 
 type trafficRow struct {
 	client.TrafficEntry
-	Who        mention
-	Label      string
-	Why, Grant string
+	Who          mention
+	Label, Doubt string
+	Why, Grant   string
+}
+
+var doubts = map[client.Caveat]string{
+	client.CaveatRefused:       "The upstream refused it",
+	client.CaveatFailed:        "The upstream failed",
+	client.CaveatNotFound:      "Nothing was there",
+	client.CaveatOnlyAsked:     "It changed nothing",
+	client.CaveatBadCredential: "Its credential is not valid here",
+	client.CaveatUnconfirmed:   "The upstream's answer is not known",
 }
 
 func showRollout(v *visit) error {
@@ -104,6 +114,7 @@ func (v *visit) trafficRow(e client.TrafficEntry) trafficRow {
 	if i := slices.IndexFunc(allSeries, func(s series) bool { return s.Outcome == e.Outcome }); i >= 0 {
 		row.Label = allSeries[i].Label
 	}
+	row.Doubt = doubts[e.Caveat]
 	// A * or a placeholder that a client put in a path must not turn into a wide grant.
 	literal := e.Resource
 	if e.Extent != client.ExtentExact {
@@ -116,7 +127,7 @@ func (v *visit) trafficRow(e client.TrafficEntry) trafficRow {
 	if v.caller.MayManage(region, acl.Read) {
 		row.Why = link(testerPath, "principal", e.Principal, "capability", string(e.Capability), "resource", e.Resource)
 	}
-	row.Grant = v.offer(e.Outcome != client.OutcomeAllowed && v.caller.MayManage(region, acl.Create), newGrantPath,
+	row.Grant = v.offer(suggest.Grantable(e) && v.caller.MayManage(region, acl.Create), newGrantPath,
 		"principal", e.Principal, "path_pattern", e.Resource, "capability", string(e.Capability))
 	return row
 }

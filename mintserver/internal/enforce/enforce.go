@@ -15,6 +15,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/traffic"
 )
 
 // PrincipalHeader names the caller to the upstream.
@@ -25,7 +26,7 @@ type Enforcer struct {
 	Routes *route.Table
 	// Enforcing makes refusals take effect.
 	Enforcing bool
-	// Challenge asks container clients to log in even while observing.
+	// Challenge asks container clients to log in even where they would pass without.
 	Challenge bool
 	// PublicURL, without a trailing slash, is where clients reach /v2/token. It may be empty.
 	PublicURL string
@@ -39,7 +40,9 @@ type Enforcer struct {
 	Resolver  *identify.Resolver
 	Authority *authority.Authority
 	Recorder  audit.Recorder
-	Log       *slog.Logger
+	// Traffic, which may be nil, hears of a decision later than Recorder: with the upstream's answer.
+	Traffic *traffic.Summary
+	Log     *slog.Logger
 }
 
 type principalKey struct{}

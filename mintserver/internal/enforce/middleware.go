@@ -28,6 +28,7 @@ func (e *Enforcer) Wrap(next http.Handler) http.Handler {
 			return
 		}
 		defer t.release()
+		defer t.answered(noAnswer)
 		t.serve(w)
 	})
 }
@@ -130,6 +131,9 @@ func (t *trial) pass(w http.ResponseWriter, allowed bool) {
 	identify.StripCredentials(out.Trailer)
 	if t.changesOwnership() {
 		edits.onSuccess = t.ownershipChange(ctx, allowed)
+	}
+	if len(t.awaiting) > 0 {
+		edits.onStatus = t.answered
 	}
 	if edits.none() {
 		t.upstream.ServeHTTP(w, out)

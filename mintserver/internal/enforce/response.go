@@ -23,6 +23,8 @@ type edits struct {
 	site site
 	// onSuccess runs before a 2xx status is sent, and may replace the answer.
 	onSuccess func() *refusal
+	// onStatus hears the upstream's final status before the client does.
+	onStatus func(int)
 }
 
 func (t *trial) edits() edits {
@@ -43,7 +45,7 @@ func (t *trial) openToAll() bool {
 }
 
 func (e *edits) none() bool {
-	return !e.private && !e.sharedOrigin && e.site.host == "" && e.onSuccess == nil
+	return !e.private && !e.sharedOrigin && e.site.host == "" && e.onSuccess == nil && e.onStatus == nil
 }
 
 func (e *edits) apply(header http.Header) {
@@ -103,6 +105,9 @@ func (w *editedWriter) WriteHeader(status int) {
 		return
 	}
 	w.started = status >= http.StatusOK || status == http.StatusSwitchingProtocols
+	if w.started && w.onStatus != nil {
+		w.onStatus(status)
+	}
 	if w.onSuccess != nil && status >= http.StatusOK && status < http.StatusMultipleChoices {
 		if refused := w.onSuccess(); refused != nil {
 			w.replaced = true
@@ -132,6 +137,9 @@ func (w *editedWriter) Flush() {
 
 func (w *editedWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, buffer, err := http.NewResponseController(w.ResponseWriter).Hijack()
+	if err == nil && w.onStatus != nil {
+		w.onStatus(http.StatusSwitchingProtocols)
+	}
 	w.started = w.started || err == nil
 	return conn, buffer, err
 }

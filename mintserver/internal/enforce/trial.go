@@ -31,6 +31,8 @@ type trial struct {
 
 	// private says that more than anonymous's grants went into allowing the request.
 	private bool
+	// awaiting are the decisions that the traffic summary gets once the upstream has answered.
+	awaiting []audit.Event
 }
 
 // begin finds out what the request needs and who sent it.
@@ -60,6 +62,11 @@ func (t *trial) judge() *refusal {
 		return t.judgePing()
 	case t.route.Need.Access == 0 || isPreflight(t.request):
 		return nil
+	case t.route.Kind == route.Question && mentions(t.request.Header, "Content-Type", "multipart"):
+		t.recordBare(audit.Invalid)
+		return malformed(errFormQuestion)
+	case t.owesLogin():
+		return errLogIn
 	}
 	first := t.require(&t.route.Need)
 	for i := range t.route.More {
@@ -159,11 +166,13 @@ func (t *trial) conclude(n *route.Need, v verdict) *refusal {
 }
 
 func (t *trial) record(n *route.Need, v verdict, result audit.Result) {
-	t.Recorder.Record(audit.Event{
+	e := audit.Event{
 		Principal: t.caller.Principal, TokenID: t.caller.TokenID(), Rejected: t.caller.Rejected, Address: t.caller.Address,
 		Method: t.request.Method, Resource: n.Pattern(n.Resource), Whole: n.Extent != route.One,
 		Capability: v.capability, Grant: v.Grant, Result: result,
-	})
+	}
+	t.Recorder.Record(e)
+	t.count(e)
 }
 
 // recordBare records a request that is about no resource.
@@ -191,6 +200,8 @@ func (t *trial) judgeMount() *refusal {
 	}
 	return nil
 }
+
+var errFormQuestion = errors.New("a POST that needs only read cannot be a multipart form, because a file server may store that")
 
 var errFormPost = errors.New("an upload cannot begin with a form, because a registry may read a mount from it")
 

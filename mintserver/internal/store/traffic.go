@@ -87,7 +87,7 @@ func (tx *Tx) addTraffic(ctx context.Context, entries []client.TrafficEntry) err
 		for _, e := range chunk {
 			n := len(args)
 			rows = append(rows, fmt.Sprintf("($%d, $%d, $%d, $%d, $%d, $%d, $%d, $%d)", n+1, n+2, n+3, n+4, n+5, n+6, n+7, n+8))
-			args = append(args, e.Principal, e.Resource, string(e.Extent), string(e.Capability), string(e.Outcome), e.Count, e.FirstSeen, e.LastSeen)
+			args = append(args, e.Principal, e.Resource, string(e.Extent), string(e.Capability), storedOutcome(e), e.Count, e.FirstSeen, e.LastSeen)
 		}
 		if _, err := tx.exec(ctx, `INSERT INTO auth_traffic AS t (`+trafficColumns+`) VALUES `+strings.Join(rows, ", ")+`
 			ON CONFLICT (principal, resource, extent, capability, outcome) DO UPDATE SET decisions = t.decisions + excluded.decisions,
@@ -128,7 +128,19 @@ func (s *Store) TrafficTimeline(ctx context.Context, since time.Time) ([]client.
 		WHERE starts_at >= $1 ORDER BY starts_at`, since)
 }
 
+// storedOutcome keeps a caveat in the outcome's column. It is part of a row's key, and replicas of an
+// earlier release could not write to a table with another key.
+func storedOutcome(e client.TrafficEntry) string {
+	if e.Caveat == "" {
+		return string(e.Outcome)
+	}
+	return string(e.Outcome) + ":" + string(e.Caveat)
+}
+
 func scanTraffic(rows *sql.Rows) (e client.TrafficEntry, err error) {
-	err = rows.Scan(&e.Principal, &e.Resource, &e.Extent, &e.Capability, &e.Outcome, &e.Count, timeColumn{&e.FirstSeen}, timeColumn{&e.LastSeen})
+	var stored string
+	err = rows.Scan(&e.Principal, &e.Resource, &e.Extent, &e.Capability, &stored, &e.Count, timeColumn{&e.FirstSeen}, timeColumn{&e.LastSeen})
+	outcome, caveat, _ := strings.Cut(stored, ":")
+	e.Outcome, e.Caveat = client.Outcome(outcome), client.Caveat(caveat)
 	return e, err
 }

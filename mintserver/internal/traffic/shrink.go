@@ -26,7 +26,7 @@ func shrink(entries []client.TrafficEntry, room int) []client.TrafficEntry {
 		{spare * 3 / 4, toDepth(repositoryDepth + 1)},
 		{spare, toDepth(repositoryDepth)},
 		{room - forPrincipals, toDepth(0)},
-		{room - maxOthers, func(e *client.TrafficEntry) { e.Principal = client.OtherPrincipals }},
+		{room - maxOthers, func(e *client.TrafficEntry) { e.Principal, e.Caveat = client.OtherPrincipals, "" }},
 	} {
 		if len(kept)+len(entries) <= room {
 			break
@@ -63,11 +63,11 @@ func coarsen(entries []client.TrafficEntry, change func(*client.TrafficEntry)) [
 
 // merge joins the entries that differ only in their counts and times.
 func merge(entries []client.TrafficEntry) []client.TrafficEntry {
-	type identity [5]string
+	type identity [6]string
 	places := make(map[identity]int, len(entries))
 	var merged []client.TrafficEntry
 	for _, e := range entries {
-		id := identity{e.Principal, e.Resource, string(e.Extent), string(e.Capability), string(e.Outcome)}
+		id := identity{e.Principal, e.Resource, string(e.Extent), string(e.Capability), string(e.Outcome), string(e.Caveat)}
 		at, seen := places[id]
 		if !seen {
 			places[id], merged = len(merged), append(merged, e)

@@ -24,7 +24,7 @@ const (
 	flushTimeout  = 30 * time.Second
 )
 
-// Summary is one server's view of the traffic. It is an [audit.Recorder].
+// Summary is one server's view of the traffic.
 type Summary struct {
 	store *store.Store
 	now   func() time.Time
@@ -42,13 +42,18 @@ func New(db *store.Store, now func() time.Time) *Summary {
 	return &Summary{store: db, now: now, tally: newTally(), flushing: make(chan struct{}, 1)}
 }
 
-// Record counts a decision.
-func (s *Summary) Record(e audit.Event) {
+// Record counts a decision that has no caveat.
+func (s *Summary) Record(e audit.Event) { s.RecordWith(e, "") }
+
+// RecordWith counts a decision, apart from those with another caveat.
+func (s *Summary) RecordWith(e audit.Event, caveat client.Caveat) {
+	k := keyOf(e)
+	k.caveat = caveat
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.tally.results[e.Result]++
 	if e.Result != audit.Invalid && e.Result != audit.Undecided && e.Resource != "" && e.Capability != 0 {
-		s.tally.count(keyOf(e))
+		s.tally.count(k)
 	}
 }
 

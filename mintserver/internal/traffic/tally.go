@@ -30,6 +30,7 @@ type key struct {
 	extent     extent
 	capability acl.Capability
 	result     audit.Result
+	caveat     client.Caveat
 }
 
 // extent is a [client.Extent] that costs a key no string to hash.
@@ -55,7 +56,7 @@ func newTally() *tally {
 }
 
 func keyOf(e audit.Event) key {
-	k := key{e.Principal, e.Resource, exact, e.Capability, e.Result}
+	k := key{e.Principal, e.Resource, exact, e.Capability, e.Result, ""}
 	if e.Whole {
 		k.extent = whole
 	}
@@ -79,7 +80,7 @@ func (t *tally) count(k key) {
 		k = t.knownFolderOr(k, repositoryDepth)
 	default:
 		if k = t.knownFolderOr(k, 0); fullness >= 6 && t.counts[k] == nil {
-			k.principal, k.path = client.OtherPrincipals, ""
+			k.principal, k.path, k.caveat = client.OtherPrincipals, "", ""
 		}
 	}
 	if !t.hit(k) {
@@ -150,7 +151,7 @@ func storable(path string) string {
 func (k key) entry() client.TrafficEntry {
 	e := client.TrafficEntry{
 		Principal: string(k.principal), Resource: k.path, Extent: extents[k.extent],
-		Capability: client.Capability(k.capability.String()), Outcome: client.Outcome(k.result.String()),
+		Capability: client.Capability(k.capability.String()), Outcome: client.Outcome(k.result.String()), Caveat: k.caveat,
 	}
 	if k.extent == coarse {
 		e.Resource = under(k.path)
