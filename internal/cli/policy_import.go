@@ -5,10 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy/importer"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy/yamldoc"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 )
 
 // importFlags are those of both importers.
@@ -19,7 +23,7 @@ type importFlags struct {
 
 func (a *app) policyImportCommand() *cobra.Command {
 	var flags importFlags
-	var docker []string
+	var docker, settingsPaths []string
 	zot := offline("zot FILE", "Import the accessControl of a zot configuration", func(_ context.Context, args []string) error {
 		input, name, err := a.openInput(args[0])
 		if err != nil {
@@ -38,7 +42,12 @@ func (a *app) policyImportCommand() *cobra.Command {
 		} else if !info.IsDir() {
 			return fmt.Errorf("%s is a file: name the folder that holds users/ and roles/", args[0])
 		}
-		result, err := importer.Artipie(os.DirFS(args[0]), args[0], importer.ArtipieOptions{ServiceAccounts: flags.serviceAccounts, DockerRepositories: docker})
+		settings, err := readArtipieSettings(settingsPaths)
+		if err != nil {
+			return fmt.Errorf("--settings: %w", err)
+		}
+		options := importer.ArtipieOptions{ServiceAccounts: flags.serviceAccounts, DockerRepositories: docker}
+		result, err := importer.Artipie(os.DirFS(args[0]), args[0], options, settings...)
 		if err != nil {
 			return err
 		}
@@ -49,6 +58,8 @@ func (a *app) policyImportCommand() *cobra.Command {
 		docker = append(append([]string{}, docker...), names...) // not nil: that would mean unknown
 		return err
 	})
+	artipie.Flags().StringArrayVar(&settingsPaths, "settings", nil,
+		"the `path` of artipie.yaml or of the repositories' folder, to list what they say about access; may be repeated")
 	zot.ValidArgsFunction, artipie.ValidArgsFunction = nil, nil
 
 	cmd := group("import", "Print a policy file made from another server's rules; needs no server", zot, artipie)
@@ -61,6 +72,33 @@ func (a *app) policyImportCommand() *cobra.Command {
 	return cmd
 }
 
+// readArtipieSettings reads each file, and the YAML files directly in each folder.
+func readArtipieSettings(paths []string) ([]importer.SettingsFile, error) {
+	var settings []importer.SettingsFile
+	for _, path := range paths {
+		names := []string{path}
+		if entries, err := os.ReadDir(path); err == nil {
+			names = nil
+			for _, entry := range entries {
+				if importer.IsYAML(entry.Name()) && !entry.IsDir() && !strings.HasPrefix(entry.Name(), "._") {
+					names = append(names, filepath.Join(path, entry.Name()))
+				}
+			}
+		}
+		if len(names) == 0 {
+			return nil, fmt.Errorf("%s holds no .yaml or .yml file", path)
+		}
+		for _, name := range names {
+			text, err := textfile.Read(name, yamldoc.MaxSize)
+			if err != nil {
+				return nil, err
+			}
+			settings = append(settings, importer.SettingsFile{Path: name, Text: text})
+		}
+	}
+	return settings, nil
+}
+
 func (a *app) printImport(origin string, result importer.Result, flags importFlags) error {
 	if err := a.printPolicy(result.Policy, "Imported from "+origin+". To replace a new server's open grants with it:",
 		"aapi policy apply FILE --prune-principal anonymous"); err != nil {
@@ -68,6 +106,9 @@ func (a *app) printImport(origin string, result importer.Result, flags importFla
 	}
 	for _, remark := range result.Remarks {
 		a.tell("note: %s", remark)
+	}
+	for _, gain := range result.Wider {
+		a.tell("wider: %s", gain)
 	}
 	for _, loss := range result.Narrower {
 		a.tell("narrower: %s", loss)

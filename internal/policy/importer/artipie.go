@@ -29,7 +29,8 @@ type artipieRole struct {
 }
 
 // Artipie imports the users and roles folders of files. root is their parent's name in messages.
-func Artipie(files fs.FS, root string, options ArtipieOptions) (Result, error) {
+// settings add nothing to the policy, and are searched for what it lacks.
+func Artipie(files fs.FS, root string, options ArtipieOptions, settings ...SettingsFile) (Result, error) {
 	b, err := newBuilder(options.ServiceAccounts)
 	if err != nil {
 		return Result{}, err
@@ -59,6 +60,12 @@ func Artipie(files fs.FS, root string, options ArtipieOptions) (Result, error) {
 		a.user(f)
 	}
 	a.defaults(roles, users)
+	a.reviewUsers(users)
+	beside, err := b.besideFolders(files, root)
+	if err != nil {
+		return Result{}, err
+	}
+	a.reviewSettings(slices.Concat(beside, settings))
 	return b.finish()
 }
 

@@ -21,7 +21,7 @@ func TestArtipieFixture(t *testing.T) {
 		result, err := Artipie(os.DirFS("testdata/artipie"), "security", ArtipieOptions{[]string{"robot"}, docker})
 		require.NoError(t, err)
 		require.Equal(t, docker == nil, len(result.Narrower) > 0, result.Narrower)
-		require.NotRegexp(t, "hunter2|5e884898", fmt.Sprint(string(policy.Encode(result.Policy)), result.Narrower, result.Remarks))
+		require.NotRegexp(t, "hunter2|5e884898", fmt.Sprint(string(policy.Encode(result.Policy)), result.Narrower, result.Remarks, result.Wider))
 		rules := rulesOf(t, result)
 		// Each row has what is allowed when the Docker repositories are not known, and when they are.
 		for _, tc := range [][4]string{
@@ -66,6 +66,7 @@ func TestArtipieCorners(t *testing.T) {
 	}{
 		"a disabled user":              {files{user: "enabled: FALSE\nroles: [r]\n" + reads, "roles/r.yml": reads}, "", ""},
 		"a disabled role":              {files{user: "roles: [r]", "roles/r.yml": "enabled: false\n" + reads}, "", ""},
+		"roles that are no list":       {files{user: "roles: r", "roles/r.yml": reads}, "", ""},
 		"a missing role":               {files{user: "roles: [admin]"}, "", ""},
 		"roles that differ in case":    {files{user: "roles: [r]", "roles/r.yml": "", "roles/R.yml": reads}, "", ""},
 		".yaml hides .yml":             {files{user: "", "users/u.yml": reads}, "", ""},

@@ -18,12 +18,13 @@ import (
 
 // artipieFile is a user or a role.
 type artipieFile struct {
-	name        string // a role's may be default/TYPE
-	at          yamldoc.Node
-	disabled    bool
-	hasPassword bool
-	roles       []yamldoc.Node
-	permissions permissions
+	name                  string // a role's may be default/TYPE
+	at                    yamldoc.Node
+	disabled              bool
+	hasPassword, hasEmail bool
+	passwordType          string
+	roles                 []yamldoc.Node
+	permissions           permissions
 }
 
 // permissions is what one file allows. A name may be *.
@@ -65,8 +66,8 @@ func (b *builder) readFolder(files fs.FS, root, folder string) ([]artipieFile, e
 			return err
 		case strings.HasPrefix(entry.Name(), "..") && entry.IsDir(): // the inside of a Kubernetes volume
 			return fs.SkipDir
-		case entry.IsDir() || strings.HasPrefix(entry.Name(), "._") || strings.HasPrefix(entry.Name(), ".."):
-		case extension != ".yaml" && extension != ".yml":
+		case entry.IsDir() || hidden(entry.Name()):
+		case !IsYAML(file):
 			b.remark("%s is skipped: Artipie reads only .yaml and .yml files", filepath.Join(root, file))
 		default:
 			name := strings.TrimSuffix(strings.TrimPrefix(file, folder+"/"), extension)
@@ -87,7 +88,7 @@ func (b *builder) readFolder(files fs.FS, root, folder string) ([]artipieFile, e
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", filepath.Join(root, found[name]), err)
 		}
-		read = append(read, b.parseArtipie(name, filepath.Join(root, found[name]), text))
+		read = append(read, b.parseArtipie(name, filepath.Join(root, found[name]), text, folder == "roles"))
 	}
 	return read, nil
 }
@@ -101,7 +102,7 @@ func readText(files fs.FS, name string) ([]byte, error) {
 	return textfile.ReadFrom(f, yamldoc.MaxSize)
 }
 
-func (b *builder) parseArtipie(name, file string, text []byte) artipieFile {
+func (b *builder) parseArtipie(name, file string, text []byte, role bool) artipieFile {
 	text = bareStar.ReplaceAll(password.ReplaceAll(text, []byte("$1 hidden")), []byte(`$1"*"$2`))
 	root, ok := yamldoc.Parse(file, text, &b.problems)
 	if ok && root.Absent() {
@@ -109,6 +110,10 @@ func (b *builder) parseArtipie(name, file string, text []byte) artipieFile {
 	}
 	f := artipieFile{name: name, at: root}
 	for _, entry := range root.Entries() {
+		if role && slices.Contains([]string{"pass", "type", "email", "roles"}, entry.Name) {
+			b.noteAt(entry.Key, "%s is ignored in a role, as in Artipie", entry.Name)
+			continue
+		}
 		switch entry.Name {
 		case "pass":
 			f.hasPassword = true
@@ -118,13 +123,19 @@ func (b *builder) parseArtipie(name, file string, text []byte) artipieFile {
 				b.narrower(entry.Value, "taken as disabled, although Artipie only understands enabled: false")
 			}
 		case "roles":
+			if !entry.Value.IsList() && scalar(entry.Value) != "" {
+				b.noteAt(entry.Key, "roles is not a list, so it gives nothing, as in Artipie: put a dash before each role")
+				continue
+			}
 			f.roles = entry.Value.List()
 		case "permissions":
 			f.permissions = b.artipiePermissions(entry.Value)
-		case "type", "email":
+		case "type":
+			f.passwordType = scalar(entry.Value)
+		case "email":
+			f.hasEmail = true
 		default:
-			// The key is not quoted: in a file that is broken enough it could be part of a password.
-			b.remark("%s: this key is ignored, as in Artipie, which reads enabled, roles and permissions in lower case", entry.Key.Place())
+			b.noteAt(entry.Key, "the key %s is ignored, as in Artipie, which reads enabled, roles and permissions in lower case", keyName(entry.Name))
 		}
 	}
 	return f
@@ -136,18 +147,25 @@ func (b *builder) artipiePermissions(n yamldoc.Node) permissions {
 		switch kind.Name {
 		case "all_permission":
 			p.everything = true
+			b.wider(kind.Key, "all_permission makes an administrator of this server, who can also make tokens for any service account")
 		case "adapter_basic_permissions", "artipie_basic_permission":
+			if kind.Name == "artipie_basic_permission" {
+				b.wider(kind.Key, "artipie_basic_permission is imported as adapter_basic_permissions, although only Artipie's manual knows it and it gave nothing")
+			}
 			for _, repository := range kind.Value.Entries() {
 				p.basic = append(p.basic, permission{repository.Name, "*", actions(repository.Value, basicActions), repository.Key})
 			}
 		case "docker_repository_permissions":
 			p.docker = b.dockerPermissions(kind.Value)
 		case "docker_registry_permissions":
-			b.remark("docker_registry_permissions need no grant: anyone may log in, and the catalog lists what the caller may pull")
+			b.noteAt(kind.Key, "docker_registry_permissions are not imported: anyone may log in, and the catalog lists what the caller may pull")
 		case "api_repository_permissions":
 			p.api["admin/remotes/*"] = actions(kind.Value, repositoryActions)
 			p.api["admin/virtuals/*"] = p.api["admin/remotes/*"]
-			if has(kind.Value, "move") {
+			if p.api["admin/remotes/*"]&creating != 0 {
+				b.wider(kind.Key, "whoever creates a repository becomes its owner here, unless that is turned off with --owner-role; Artipie gave its creator nothing")
+			}
+			if has(kind.Value, "move") || has(kind.Value, "*") {
 				b.narrower(kind.Key, "move is left out: a repository cannot be renamed here")
 			}
 		case "api_user_permissions":

@@ -76,7 +76,7 @@ func everywhere(held ...permissions) acl.Capabilities {
 
 // grant gives a file's permissions to a user or role.
 func (a artipie) grant(who acl.Principal, p permissions) {
-	if p.everything {
+	if a.reviewNames(p); p.everything {
 		a.state.Give(who, acl.MustPattern("*"), acl.All, acl.Allow)
 		a.state.Give(who, acl.MustPattern("admin/*"), acl.All, acl.Allow)
 		return

@@ -20,6 +20,8 @@ type images struct {
 
 var endpoints = []string{"blobs", "manifests", "referrers", "tags"}
 
+const endpointNames = "an image with blobs, manifests, referrers or tags as a later segment of its name may get less than it did"
+
 const (
 	reading  = acl.Capabilities(acl.Read)
 	creating = acl.Capabilities(acl.Create)

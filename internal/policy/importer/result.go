@@ -1,7 +1,8 @@
 // Package importer turns the access rules of zot and Artipie into a policy.
 //
 // Where a rule cannot be said exactly, an allow is made smaller and an exception larger, never the
-// reverse, and the result says so.
+// reverse, and the result says so. It also names every setting that bears on who a caller is, or on
+// what a name reaches, and that a policy cannot hold.
 package importer
 
 import (
@@ -23,6 +24,8 @@ type Result struct {
 	Policy client.Policy
 	// Narrower lists where the policy allows less than the original, each with file and line.
 	Narrower []string
+	// Wider lists where the policy, or this server with it, may allow more, each with file and line.
+	Wider []string
 	// Remarks lists what else the operator should know.
 	Remarks []string
 }
@@ -50,6 +53,14 @@ func newBuilder(serviceAccounts []string) (*builder, error) {
 
 func (b *builder) narrower(at yamldoc.Node, format string, args ...any) {
 	b.say(&b.result.Narrower, at.Place()+": "+fmt.Sprintf(format, args...))
+}
+
+func (b *builder) wider(at yamldoc.Node, format string, args ...any) {
+	b.say(&b.result.Wider, at.Place()+": "+fmt.Sprintf(format, args...))
+}
+
+func (b *builder) noteAt(at yamldoc.Node, format string, args ...any) {
+	b.remark("%s: %s", at.Place(), fmt.Sprintf(format, args...))
 }
 
 func (b *builder) remark(format string, args ...any) {

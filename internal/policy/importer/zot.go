@@ -34,6 +34,9 @@ func Zot(file string, r io.Reader, serviceAccounts []string) (Result, error) {
 	b.zotGroups(fields.Get("groups"))
 	admins := b.zotEntry(fields.Get("adminPolicy"))
 	b.confer(admins.holders, "", []rule{{nil, admins.capabilities, acl.Allow}})
+	if len(admins.holders) > 0 {
+		b.noteAt(fields.Get("adminPolicy"), "adminPolicy gives its actions on every image, and no right to manage zot's extensions or this server")
+	}
 	if !fields.Get("metrics").Absent() {
 		b.remark("accessControl.metrics is not imported: this server's metrics have a listener of their own")
 	}

@@ -51,7 +51,7 @@ func TestZotFixture(t *testing.T) {
 	result, err := Zot("zot.json", bytes.NewReader(text), []string{"robot"})
 	require.NoError(t, err)
 	require.Empty(t, result.Narrower)
-	require.NotContains(t, fmt.Sprint(string(policy.Encode(result.Policy)), result.Remarks), "not-for-export")
+	require.NotContains(t, fmt.Sprint(string(policy.Encode(result.Policy)), result.Remarks, result.Wider), "not-for-export")
 	rules := rulesOf(t, result)
 	for _, tc := range [][3]string{
 		{"robot", "app", "read,create,write"}, {"user:robot", "app", "read"}, {"user:zoë", "ignored/x", "read,create,write"},

@@ -47,11 +47,8 @@ func (b *builder) accessControl(file string, text []byte) (yamldoc.Node, bool) {
 	if !ok {
 		return root, false
 	}
-	http := root.Fields().Get("http").Fields()
-	if !http.Get("auth").Fields().Get("ldap").Absent() {
-		b.remark("zot names an LDAP group by its DN, and this server by its cn: check each group: principal before you apply")
-	}
-	section := http.Get("accessControl")
+	zotSchema.review(b, root)
+	section := root.Fields().Get("http").Fields().Get("accessControl")
 	if !section.IsMapping() {
 		section.Problem("there is no http.accessControl to import: give zot's whole configuration, as JSON or YAML")
 	}
@@ -74,6 +71,12 @@ func (b *builder) zotPatterns(section yamldoc.Node) []zotPattern {
 		case !slices.ContainsFunc(key.Value.FoldedEntries(), func(e yamldoc.Entry) bool { return !e.Value.Absent() }):
 			b.remark("%s: %q has nothing in it, so zot ignores it and shorter patterns apply there", key.Key.Place(), key.Name)
 		default:
+			if key.Name != key.Key.Text() {
+				b.noteAt(key.Key, "zot reads this pattern as %q, and so does the import", key.Name)
+			}
+			if key.Name != "**" {
+				b.remark(endpointNames)
+			}
 			patterns = append(patterns, zotPattern{key.Name, key.Key, parseGlob(key.Name), b.zotEntries(key.Value)})
 		}
 	}
@@ -86,6 +89,9 @@ func (b *builder) zotEntries(n yamldoc.Node) []zotEntry {
 	entries := []zotEntry{
 		{[]acl.Principal{acl.Authenticated}, b.zotActions(fields.Get("defaultPolicy"))},
 		{[]acl.Principal{acl.Anonymous}, b.zotActions(fields.Get("anonymousPolicy"))},
+	}
+	if entries[0].capabilities != 0 {
+		b.wider(fields.Get("defaultPolicy"), "defaultPolicy applied to those who could log in to zot, and now to every login and service account of this server")
 	}
 	if entries[1].capabilities != 0 {
 		b.remark("anonymousPolicy now applies to logged-in callers too; in zot they had to leave their credentials off to use it")
@@ -131,6 +137,9 @@ func (b *builder) zotActions(list yamldoc.Node) acl.Capabilities {
 		case zotActions[action] == 0:
 			b.remark("%s: %.40q gives nothing, as in zot: its actions are read, create, update and delete, in lower case", item.Place(), action)
 		}
+	}
+	if set&writing != 0 && set&creating == 0 {
+		b.wider(list, "update without create now also allows uploading blobs, and pushing a manifest by its digest")
 	}
 	return set
 }
