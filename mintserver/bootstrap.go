@@ -21,10 +21,10 @@ func (s *Server) bootstrap(ctx context.Context) error {
 	switch {
 	case err != nil || !first:
 	case s.config.BootstrapToken != "":
-		s.log.Info("set up a new database; the token of the account admin is AUTH_BOOTSTRAP_TOKEN")
+		s.log.Info("set up a new database; the token of the account admin is AUTH_BOOTSTRAP_TOKEN", "new_database", s.config.NewDatabase)
 	default:
 		path, _ := filepath.Abs(s.config.AdminTokenPath) // it has just been written
-		s.log.Info("set up a new database and wrote the token of the account admin to a file", "path", path)
+		s.log.Info("set up a new database and wrote the token of the account admin to a file", "path", path, "new_database", s.config.NewDatabase)
 	}
 	return err
 }

@@ -32,6 +32,9 @@ type Config struct {
 	// MintRequiresClientCert refuses to make or renew a token for a caller without a verified certificate.
 	MintRequiresClientCert bool
 
+	// NewDatabase is what anonymous may do in a database that this server is the first to use.
+	// It is open by default, so a program that sets Enforce usually wants [NewDatabaseClosed].
+	NewDatabase NewDatabase
 	// BootstrapToken becomes the token of the account admin in a new database.
 	// Without it one is made, and written to AdminTokenPath.
 	BootstrapToken string
@@ -71,6 +74,15 @@ type Config struct {
 	DrainTimeout time.Duration
 }
 
+// NewDatabase is how a database starts out. It changes nothing in one that has been set up.
+type NewDatabase string
+
+// The ways to start out.
+const (
+	NewDatabaseOpen   NewDatabase = "open"   // anonymous has every capability on every artifact
+	NewDatabaseClosed NewDatabase = "closed" // anonymous has nothing
+)
+
 const (
 	noOwnerRole  = "none"
 	minStaleness = 100 * time.Millisecond
@@ -83,6 +95,7 @@ func (c Config) withDefaults() Config {
 		c.AdminTokenPath = cmp.Or(c.AdminTokenPath, "aapi.admin-token")
 	}
 	c.AdminTokenPath = cmp.Or(c.AdminTokenPath, c.DB+".admin-token")
+	c.NewDatabase = cmp.Or(NewDatabase(strings.ToLower(string(c.NewDatabase))), NewDatabaseOpen)
 	c.MaxStaleness = cmp.Or(c.MaxStaleness, 3*time.Second)
 	c.TokenCacheSize = cmp.Or(c.TokenCacheSize, 100_000)
 	c.OwnerRole = cmp.Or(c.OwnerRole, acl.RoleOwner.Name())
@@ -116,6 +129,7 @@ func (c Config) check() error {
 	if c.BootstrapToken != "" && !token.WellFormed(c.BootstrapToken) {
 		errs = append(errs, fmt.Errorf("AUTH_BOOTSTRAP_TOKEN: %w: aapi token generate makes one", client.ErrMalformedToken))
 	}
+	require(c.NewDatabase == NewDatabaseOpen || c.NewDatabase == NewDatabaseClosed, "new-database", "must be open or closed")
 	require(isListenAddress(c.Listen), "listen", "must be HOST:PORT or :PORT")
 	require(c.MetricsListen == "" || isListenAddress(c.MetricsListen), "metrics-listen", "must be HOST:PORT or :PORT")
 	require(c.TLSKey != "" || c.TLSCert == "", "tls-key", "is needed with --tls-cert")

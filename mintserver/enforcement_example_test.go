@@ -27,10 +27,11 @@ func ExampleServer_Middleware() {
 	defer os.RemoveAll(dir)
 
 	server, err := mintserver.New(ctx, mintserver.Config{
-		DB:      filepath.Join(dir, "aapi.db"),
-		Enforce: true,
-		Gateway: mintserver.GatewayConfig{Routes: "plain"},
-		Logger:  slog.New(slog.DiscardHandler),
+		DB:          filepath.Join(dir, "aapi.db"),
+		Enforce:     true,
+		NewDatabase: mintserver.NewDatabaseClosed,
+		Gateway:     mintserver.GatewayConfig{Routes: "plain"},
+		Logger:      slog.New(slog.DiscardHandler),
 	})
 	must(err)
 	defer server.Close()
@@ -52,7 +53,6 @@ func ExampleServer_Middleware() {
 	_, err = admin.CreateAccount(ctx, client.AccountSpec{Name: "ci"})
 	must(err)
 	_, err = admin.ChangeGrants(ctx, client.GrantChanges{Add: []client.GrantSpec{
-		{Principal: "anonymous", PathPattern: "remote/builds/*", Capability: client.Read, Effect: client.Except},
 		{Principal: "ci", PathPattern: "remote/builds/*", Capability: client.Read},
 	}})
 	must(err)

@@ -187,9 +187,6 @@ func (s *Server) startLogin(ctx context.Context) error {
 	if directory != nil {
 		options.Directory = directory
 	}
-	if u := s.publicURL; u != nil && u.Scheme != "https" && !loopback.Is(u.Hostname()) {
-		s.log.Warn("the public URL is not https, so passwords and login cookies travel in the clear")
-	}
 	service, err := login.New(ctx, options)
 	if err != nil {
 		return settingError("db", err)

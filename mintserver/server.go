@@ -74,7 +74,7 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 	}
 	s := &Server{config: cfg, log: cfg.Logger, own: http.NewServeMux()}
 	for _, step := range []func(context.Context) error{
-		s.loadCertificates, s.openDatabase, s.bootstrap, s.startTelemetry, s.startAPI, s.startLogin, s.startEnforcement,
+		s.loadCertificates, s.openDatabase, s.bootstrap, s.startTelemetry, s.startAPI, s.startLogin, s.startEnforcement, s.warnOfRisks,
 	} {
 		if err := step(ctx); err != nil {
 			return nil, errors.Join(err, s.Close())
@@ -107,7 +107,7 @@ func (s *Server) open(ctx context.Context, mode store.Mode) (err error) {
 	if s.authority, err = authority.Open(ctx, s.store, authority.Options{
 		Logger: s.log, Enforcing: c.Enforce, MaxStaleness: c.MaxStaleness, CacheSize: c.TokenCacheSize,
 		OwnerRole: ownerRole, MaxPersonalTTL: c.MaxPersonalTTL, AuditRetention: c.AuditRetention,
-		MintRequiresClientCert: c.MintRequiresClientCert,
+		MintRequiresClientCert: c.MintRequiresClientCert, StartClosed: c.NewDatabase == NewDatabaseClosed,
 	}); err != nil {
 		return settingError("db", err)
 	}
@@ -139,7 +139,7 @@ func (s *Server) startAPI(context.Context) (err error) {
 	}
 	api.Register(s.own, api.Options{
 		Authority: s.authority, Resolver: s.resolver,
-		Draining: s.draining.Load, Observe: s.metrics.ObserveAPI,
+		Draining: s.draining.Load, Findings: s.config.findings(), Observe: s.metrics.ObserveAPI,
 	})
 	return nil
 }

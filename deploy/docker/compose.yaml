@@ -8,6 +8,8 @@ x-replica: &replica
     PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
     AUTH_BOOTSTRAP_TOKEN: ${AUTH_BOOTSTRAP_TOKEN:?set it in .env to the output of aapi token generate}
     AUTH_ENFORCE: ${AUTH_ENFORCE:-false}
+    # So that AUTH_ENFORCE=true alone is enough to refuse strangers.
+    AUTH_NEW_DATABASE: ${AUTH_NEW_DATABASE:-closed}
     AUTH_UPSTREAM: ${AUTH_UPSTREAM:-}
     AUTH_PUBLIC_URL: ${AUTH_PUBLIC_URL:-}
     AUTH_AUDIT_LOG: "-"

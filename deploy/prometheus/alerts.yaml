@@ -59,6 +59,13 @@ groups:
         annotations:
           summary: "Some replicas only observe, and let through what the others refuse."
 
+      - alert: AapiAnonymousMayChange
+        expr: max by (job) (aapi_anonymous_may_change * aapi_enforcing) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The servers enforce, yet anyone may create, write or delete. aapi status has the cure."
+
       - alert: AapiWouldDeny
         expr: sum by (job) (increase(aapi_decisions_total{result="would_deny"}[1h])) > 0
         labels: {severity: info}

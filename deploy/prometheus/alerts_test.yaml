@@ -8,6 +8,7 @@ tests:
       - {series: 'aapi_current{job="aapi",instance="a"}', values: 1+0x18 0 1+0x10}
       - {series: 'aapi_enforcing{job="aapi",instance="a"}', values: 1+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="b"}', values: 0+0x10 1+0x19}
+      - {series: 'aapi_anonymous_may_change{job="aapi",instance="b"}', values: 1+0x10 0+0x19}
       - {series: 'aapi_decisions_total{job="aapi",instance="a",result="denied"}', values: 0+100x30}
       - {series: 'aapi_decisions_total{job="aapi",instance="a",result="undecided"}', values: 5+0x30}
       - {series: 'aapi_api_requests_total{job="aapi",instance="a",operation="whoami",status="200"}', values: 0+100x30}
@@ -26,6 +27,7 @@ tests:
       - {series: 'aapi_current{job="aapi",instance="a"}', values: 0+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="a"}', values: 1+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="b"}', values: 0+0x30}
+      - {series: 'aapi_anonymous_may_change{job="aapi",instance="a"}', values: 1+0x30}
       - {series: 'aapi_decisions_total{job="aapi",instance="b",result="would_deny"}', values: 0+1x30}
       - {series: 'aapi_decisions_total{job="aapi",instance="a",result="undecided"}', values: 0+1x30}
       - {series: 'aapi_api_requests_total{job="aapi",instance="a",operation="whoami",status="200"}', values: 0+100x30}
@@ -45,4 +47,5 @@ tests:
           - {labels: '{alertname="AapiTokenLookupsShed"}', value: 1}
           - {labels: '{alertname="AapiRejectedCredentials"}', value: 1}
           - {labels: '{alertname="AapiMixedEnforcement"}', value: 1}
+          - {labels: '{alertname="AapiAnonymousMayChange"}', value: 1}
           - {labels: '{alertname="AapiWouldDeny"}', value: 1}

@@ -24,8 +24,7 @@ const (
 func tell(s *stage, kind harness.HostKind) (exports []string) {
 	server := startServer(s)
 
-	s.say("Close the open default, and let the account ci read one repository.")
-	aapi(s, server, "grant", "remove", "anonymous", "*", "read,create,write,delete")
+	s.say("Let the account ci read one repository.")
 	aapi(s, server, "account", "create", "ci")
 	aapi(s, server, "grant", "add", "ci", "remote/builds/*", "read")
 
@@ -59,8 +58,8 @@ func startServer(s *stage) *harness.Server {
 	s.say("Start the mint server as a gateway. Behind it is a small stand-in for ArtifactAPI.")
 	address := harness.FreeAddress(s)
 	s.show("export ARTIFACTAPI_URL=http://%s ARTIFACTAPI_TOKEN=$(aapi token generate)", address)
-	s.show(`AUTH_BOOTSTRAP_TOKEN="$ARTIFACTAPI_TOKEN" aapi serve --listen %s --enforce=true --upstream %s &`, address, upstream.URL)
-	return harness.StartServer(s, harness.ServerOptions{Address: address, Args: []string{"--enforce=true", "--upstream", upstream.URL}})
+	s.show(`AUTH_BOOTSTRAP_TOKEN="$ARTIFACTAPI_TOKEN" aapi serve --listen %s --enforce=true --new-database=closed --upstream %s &`, address, upstream.URL)
+	return harness.StartServer(s, harness.ServerOptions{Address: address, Args: []string{"--enforce=true", "--new-database=closed", "--upstream", upstream.URL}})
 }
 
 func liveAndDie(s *stage, h host, server *harness.Server) {

@@ -50,6 +50,10 @@ func runCompose(t *testing.T, image string) {
 	issued, err := first.CreateToken(t.Context(), client.CreateTokenRequest{ServiceAccount: "admin"})
 	check(t, err)
 	wantAnswer(t, second, issued.Token, http.StatusOK, "admin")
+	status, err := first.Status(t.Context())
+	if err != nil || len(status.Replicas) != 2 || len(status.Anonymous) > 0 {
+		t.Errorf("got %+v, %v, want two replicas on a closed database", status, err)
+	}
 
 	compose("down")
 	up()

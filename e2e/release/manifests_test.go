@@ -113,6 +113,14 @@ func TestOnlyAnEnforcingServerLeavesTheServiceWithoutItsDatabase(t *testing.T) {
 	}
 }
 
+func TestTheManifestsThatEnforceStartClosed(t *testing.T) {
+	objects := kustomized(t, root+"/deploy/kubernetes/server")
+	settings := objects["ConfigMap/"+objects["Deployment/aapi"].Spec.Template.Spec.Containers[0].EnvFrom[0].ConfigMap.Name].Data
+	if got := settings["AUTH_NEW_DATABASE"]; got != "closed" {
+		t.Errorf("AUTH_NEW_DATABASE is %q", got)
+	}
+}
+
 func TestTheComponentGivesVaultThePluginsVolume(t *testing.T) {
 	dir := harness.Dir(t)
 	check(t, os.CopyFS(dir+"/vault-plugin", os.DirFS(root+"/deploy/kubernetes/vault-plugin")))

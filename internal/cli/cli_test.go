@@ -168,6 +168,7 @@ func TestABadSettingStopsTheStartAndIsNamed(t *testing.T) {
 		{environment{"AUTH_ENFORCE": "YES"}, "--enforce=", "--enforce"},
 		{environment{"AUTH_ENFORCE": "Off"}, "--enforce false", "usage"},
 		{environment{"AUTH_MAX_STALENESS": "3s"}, "--max-staleness 0s", "--max-staleness"},
+		{environment{"AUTH_NEW_DATABASE": "true"}, "", "AUTH_NEW_DATABASE"},
 		{environment{"AUTH_LISTEN": "8080"}, "", "AUTH_LISTEN"},
 		{environment{"AUTH_PUBLIC_URL": "example.com"}, "", "AUTH_PUBLIC_URL"},
 		{environment{"AUTH_TRUSTED_PROXIES": "10.0.0.0/8,proxy"}, "", "AUTH_TRUSTED_PROXIES"},

@@ -31,6 +31,7 @@ func serverSettings(cfg *mintserver.Config) []setting {
 		{name: "mint-requires-client-cert", boolean: true, set: into(&cfg.MintRequiresClientCert, parseBool), usage: "make and renew tokens only for callers with a client certificate"},
 		databaseSetting(&cfg.DB),
 		{name: "enforce", boolean: true, set: into(&cfg.Enforce, parseBool), usage: "refuse the artifact requests that no grant allows; otherwise only observe"},
+		{name: "new-database", fallback: "open", set: into(&cfg.NewDatabase, parseNewDatabase), usage: "the `state` of a new database: open to anonymous, or closed"},
 		{name: "public-url", set: into(&cfg.PublicURL, parseText), usage: "the `URL` that clients use, for challenges and login redirects"},
 		{name: "trusted-proxies", set: into(&cfg.TrustedProxies, parseNetworks), usage: "`networks` that are believed about a client's address and scheme"},
 		{name: "owner-role", fallback: "owner", set: into(&cfg.OwnerRole, parseText), usage: "the `role` bound to whoever creates a repository, or none"},
@@ -45,6 +46,11 @@ func serverSettings(cfg *mintserver.Config) []setting {
 		{name: "admin-token-path", set: into(&cfg.AdminTokenPath, parseText), usage: "the `file` for a new database's admin token; by default beside the SQLite file"},
 		{name: "bootstrap-token", secret: true, noFlag: true, set: into(&cfg.BootstrapToken, parseText), usage: "the admin token of a new database"},
 	}...)
+}
+
+// parseNewDatabase leaves the checking to the server, which Go programs need too.
+func parseNewDatabase(text string) (mintserver.NewDatabase, error) {
+	return mintserver.NewDatabase(text), nil
 }
 
 // logging holds the settings of the server's own log.

@@ -12,6 +12,8 @@ configMapGenerator:
     behavior: merge
     literals:
       - AUTH_ENFORCE=false
+      # Where docs/rollout.md begins.
+      - AUTH_NEW_DATABASE=open
 
 # Without the database no replica passes readyz, and the Service would stop traffic that an observing
 # server still carries.

@@ -23,4 +23,5 @@ configMapGenerator:
       - AUTH_UPSTREAM=http://artifactapi:8000
       - AUTH_PUBLIC_URL=https://artifacts.example.com
       - AUTH_ENFORCE=true
+      - AUTH_NEW_DATABASE=closed
       - AUTH_AUDIT_LOG=-

@@ -33,6 +33,8 @@ type Options struct {
 	Resolver  *identify.Resolver
 	// Draining reports that the server is about to stop.
 	Draining func() bool
+	// Findings are the risks in the server's settings.
+	Findings []client.Finding
 	// Observe is told of each answer.
 	Observe func(operation string, status int, took time.Duration)
 }

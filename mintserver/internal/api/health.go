@@ -20,4 +20,11 @@ func (s *api) healthRoutes() {
 			}
 			return healthy, s.Authority.Ready(ctx)
 		})
+	answer(s, operation{id: "status", route: "GET /status", summary: "Describe the server, and what about it is risky"},
+		func(ctx context.Context, c authority.Caller, _ *nothing) (client.Status, error) {
+			status, err := s.Authority.Status(ctx, c)
+			// A server that cannot decide has not admitted the caller.
+			status.Ready, status.Findings = !s.Draining(), append(status.Findings, s.Findings...)
+			return status, err
+		})
 }

@@ -9,7 +9,6 @@ package authority
 
 import (
 	"context"
-	"crypto/rand"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -25,6 +24,7 @@ type Options struct {
 	Logger                 *slog.Logger
 	Enforcing              bool // only reported; the auth API is enforced either way
 	MintRequiresClientCert bool // for the tokens of accounts
+	StartClosed            bool // a new database gives anonymous nothing
 	MaxStaleness           time.Duration
 	CacheSize              int
 	OwnerRole              acl.Principal // bound to whoever creates a repository; empty for none
@@ -51,6 +51,8 @@ type Authority struct {
 	counts  counters
 	traffic *traffic.Summary
 
+	exposure atomic.Pointer[exposure] // as last worked out
+
 	background context.Context // ends at Close
 	stop       context.CancelFunc
 	workers    sync.WaitGroup
@@ -63,7 +65,7 @@ func Open(ctx context.Context, s *store.Store, options Options) (*Authority, err
 		commits: make(chan struct{}, 1), cache: newTokenCache(options.CacheSize), lookups: newLookupLimiter(),
 	}
 	a.traffic = traffic.New(s, a.Now)
-	a.replica.init(rand.Text())
+	a.replica.init(a.newReplicaID())
 	if err := a.reload(ctx); err != nil {
 		return nil, err
 	}

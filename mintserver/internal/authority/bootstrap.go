@@ -14,9 +14,9 @@ import (
 
 const adminAccount acl.Principal = "admin"
 
-// Bootstrap sets up a new database, once in its life: it is open to anonymous, and has the account
-// admin. firstToken supplies that account's token; it runs before the commit, so a token that it
-// could not hand over is never the only way in.
+// Bootstrap sets up a new database, once in its life: it has the account admin, and unless
+// StartClosed it is open to anonymous. firstToken supplies that account's token; it runs before the
+// commit, so a token that it could not hand over is never the only way in.
 func (a *Authority) Bootstrap(ctx context.Context, firstToken func() (string, error)) error {
 	return a.write(ctx, func(tx *store.Tx) error {
 		if first, err := tx.ClaimBootstrap(ctx); err != nil || !first {
@@ -26,7 +26,11 @@ func (a *Authority) Bootstrap(ctx context.Context, firstToken func() (string, er
 		if err != nil {
 			return err
 		}
-		return a.restoreAdmin(ctx, tx, "bootstrap", secret, acl.Grants(acl.Anonymous, acl.MustPattern("*"), acl.All, acl.Allow))
+		var open []acl.Grant
+		if !a.options.StartClosed {
+			open = acl.Grants(acl.Anonymous, acl.MustPattern("*"), acl.All, acl.Allow)
+		}
+		return a.restoreAdmin(ctx, tx, "bootstrap", secret, open)
 	})
 }
 

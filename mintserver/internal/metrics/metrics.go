@@ -70,6 +70,10 @@ func New(a *authority.Authority, droppedLines func() uint64) *Metrics {
 	flag("aapi_current", "1 while the server knows its memory to be current.", func() bool { return a.Stats().Current })
 	flag("aapi_notified", "1 while PostgreSQL's notifications reach the server.", a.Notified)
 	flag("aapi_enforcing", "1 if requests that no grant allows are refused.", a.Enforcing)
+	flag("aapi_anonymous_may_change", "1 if the policy lets anonymous create, write or delete anything.", func() bool {
+		_, found := a.AnonymousChanges()
+		return found
+	})
 	with.NewGauge(prometheus.GaugeOpts{Name: "aapi_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version.String()}}).Set(1)
 	return m
 }

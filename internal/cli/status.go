@@ -1,0 +1,103 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	cmd := a.online("status", "Show the server's mode, what anonymous may do, and what is risky", func(ctx context.Context, c *client.Client, _ []string) error {
+		status, err := c.Status(ctx)
+		switch {
+		case client.HasCode(err, client.CodeUnavailable):
+			return a.sayNotReady(err)
+		case client.HasCode(err, client.CodeNotFound):
+			return fmt.Errorf("the server's release has no status: upgrade it, or use aapi whoami (%w)", err)
+		case err != nil:
+			return err
+		case a.json:
+			err = a.printJSON(status)
+		default:
+			err = a.printStatus(status)
+		}
+		if err == nil && !status.Ready {
+			return exitCode(1)
+		}
+		return err
+	})
+	cmd.Long = cmd.Short + ".\n\nIt needs read on admin/audit. The exit code is 0 if the server is ready, whatever the findings,\n1 if it is not and 2 on an error."
+	cmd.Annotations = map[string]string{failureCode: "yes"}
+	return cmd
+}
+
+// sayNotReady is all that there is to say of a server that cannot even tell who is asking.
+func (a *app) sayNotReady(why error) error {
+	if err := a.say(struct {
+		Ready  bool   `json:"ready"`
+		Reason string `json:"reason"`
+	}{false, why.Error()}, "ready: no, %v", why); err != nil {
+		return err
+	}
+	return exitCode(1)
+}
+
+func (a *app) printStatus(status client.Status) error {
+	ready := "yes"
+	if !status.Ready {
+		ready = "no, the server is stopping"
+	}
+	if err := a.printRows([][]string{
+		{"mode:", string(status.Mode)}, {"ready:", ready}, {"version:", status.Version},
+		{"database:", status.Database}, {"replicas:", formatReplicas(status.Replicas)},
+	}); err != nil {
+		return err
+	}
+	switch {
+	case status.Mode == client.ModeObserving && len(status.Anonymous) == 0:
+		fmt.Fprintln(a.Stdout, "\nanonymous may do anything to artifacts until the server enforces, and then nothing.")
+	case status.Mode == client.ModeObserving:
+		fmt.Fprintln(a.Stdout, "\nanonymous may do anything to artifacts until the server enforces, and then:")
+	case len(status.Anonymous) == 0:
+		fmt.Fprintln(a.Stdout, "\nanonymous may do nothing.")
+	default:
+		fmt.Fprintln(a.Stdout, "\nanonymous may:")
+	}
+	if len(status.Anonymous) > 0 {
+		if err := a.printGrants(status.Anonymous); err != nil {
+			return err
+		}
+	}
+	if len(status.Findings) == 0 {
+		fmt.Fprintln(a.Stdout, "\nNo risk was found.")
+	}
+	for _, f := range status.Findings {
+		fmt.Fprintf(a.Stdout, "\nrisk: %s\ncure: %s\n", printable(f.Risk), printable(f.Cure))
+		for _, command := range f.Commands {
+			fmt.Fprintln(a.Stdout, "     ", printable(command))
+		}
+	}
+	return nil
+}
+
+// formatReplicas names the modes only if they differ.
+func formatReplicas(replicas []client.Replica) string {
+	counts := map[client.Mode]int{}
+	for _, r := range replicas {
+		counts[r.Mode]++
+	}
+	if len(counts) < 2 {
+		return fmt.Sprint(len(replicas))
+	}
+	var parts []string
+	for _, mode := range []client.Mode{client.ModeEnforcing, client.ModeObserving, client.ModeUnknown} {
+		if counts[mode] > 0 {
+			parts = append(parts, fmt.Sprintf("%d %s", counts[mode], mode))
+		}
+	}
+	return fmt.Sprintf("%d (%s)", len(replicas), strings.Join(parts, ", "))
+}
