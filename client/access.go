@@ -17,8 +17,8 @@ type Identity struct {
 	Token       *Token    `json:"token,omitempty" doc:"Absent for a client certificate"`
 	Groups      []string  `json:"groups" nullable:"false"`
 	Roles       []string  `json:"roles" nullable:"false"`
-	Bindings    []Binding `json:"bindings" nullable:"false"`
-	Grants      []Grant   `json:"grants" nullable:"false" doc:"All that apply, with the scopes of roles filled in"`
+	Bindings    []Binding `json:"bindings" nullable:"false" doc:"Those held through roles too, each with the scope in which it holds for the caller"`
+	Grants      []Grant   `json:"grants" nullable:"false" doc:"All that apply; those of roles with their scopes filled in and cut down to them"`
 	Enforcing   bool      `json:"enforcing" doc:"Whether this server refuses artifact requests that no grant allows"`
 }
 

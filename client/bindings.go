@@ -17,7 +17,7 @@ type Binding struct {
 	ID        string `json:"id"`
 	Principal string `json:"principal"`
 	Role      string `json:"role"`
-	Scope     string `json:"scope" doc:"Empty for everywhere"`
+	Scope     string `json:"scope" doc:"Empty for everywhere or, if the principal is a role, for wherever that role is held"`
 }
 
 // BindingFilter narrows a list of bindings. The zero value lists all that the caller may read.

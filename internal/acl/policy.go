@@ -12,9 +12,9 @@ import (
 // Any number of goroutines may read it while none changes it.
 type Policy struct {
 	holders     map[Principal]*holder
-	bindings    map[Binding]struct{}
-	groups      relation // member to groups
-	members     relation // group to members
+	bindings    relation[Binding]   // by role
+	groups      relation[Principal] // member to groups
+	members     relation[Principal] // group to members
 	disabled    map[Principal]bool
 	version     uint64 // counts all changes
 	roleVersion uint64 // counts changes to what roles give
@@ -36,8 +36,8 @@ type boundRules struct {
 // NewPolicy returns a policy with the built-in roles and nothing else.
 func NewPolicy() *Policy {
 	p := &Policy{
-		holders: map[Principal]*holder{}, bindings: map[Binding]struct{}{},
-		groups: relation{}, members: relation{}, disabled: map[Principal]bool{},
+		holders: map[Principal]*holder{}, bindings: relation[Binding]{},
+		groups: relation[Principal]{}, members: relation[Principal]{}, disabled: map[Principal]bool{},
 	}
 	for _, role := range BuiltinRoles() {
 		for _, g := range role.Grants {
@@ -62,15 +62,15 @@ func (p *Policy) SetGrant(g Grant, present bool) {
 func (p *Policy) SetBinding(b Binding, present bool) {
 	p.change(b.Principal, func(h *holder) {
 		h.bound.Store(nil)
+		p.bindings.set(b.Role, b, present)
 		if !present {
 			delete(h.bindings, b)
-			delete(p.bindings, b)
 			return
 		}
 		if h.bindings == nil {
 			h.bindings = map[Binding]struct{}{}
 		}
-		h.bindings[b], p.bindings[b] = struct{}{}, struct{}{}
+		h.bindings[b] = struct{}{}
 	})
 }
 
@@ -116,7 +116,7 @@ func (p *Policy) HasGrant(g Grant) bool {
 
 // HasBinding reports whether b is in the policy.
 func (p *Policy) HasBinding(b Binding) bool {
-	_, ok := p.bindings[b]
+	_, ok := p.bindings[b.Role][b]
 	return ok
 }
 
@@ -130,7 +130,22 @@ func (p *Policy) HasMember(group, member Principal) bool {
 func (p *Policy) Holders() iter.Seq[Principal] { return maps.Keys(p.holders) }
 
 // Bindings yields every binding, in no order.
-func (p *Policy) Bindings() iter.Seq[Binding] { return maps.Keys(p.bindings) }
+func (p *Policy) Bindings() iter.Seq[Binding] {
+	return func(yield func(Binding) bool) {
+		for _, ofRole := range p.bindings {
+			for b := range ofRole {
+				if !yield(b) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// BindingsGiving returns the bindings that give a role to anyone, sorted.
+func (p *Policy) BindingsGiving(role Principal) []Binding {
+	return slices.SortedFunc(maps.Keys(p.bindings[role]), CompareBindings)
+}
 
 // GrantsOf returns a principal's own grants, sorted.
 func (p *Policy) GrantsOf(who Principal) []Grant {
@@ -207,12 +222,12 @@ func CompareBindings(a, b Binding) int {
 	return cmp.Or(cmp.Compare(a.Principal, b.Principal), cmp.Compare(a.Role, b.Role), cmp.Compare(a.Scope, b.Scope))
 }
 
-type relation map[Principal]map[Principal]struct{}
+type relation[T comparable] map[Principal]map[T]struct{}
 
-func (r relation) set(from, to Principal, present bool) {
+func (r relation[T]) set(from Principal, to T, present bool) {
 	if present {
 		if r[from] == nil {
-			r[from] = map[Principal]struct{}{}
+			r[from] = map[T]struct{}{}
 		}
 		r[from][to] = struct{}{}
 		return

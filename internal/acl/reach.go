@@ -164,14 +164,10 @@ func (p *Policy) MayConfer(outer BindingScope, b Binding, added Additions) []Pat
 // ScopesOf returns, sorted, all that {scope} may stand for in a role's patterns: the scopes of its
 // bindings, and where another role holds it without one, those of that role.
 func (p *Policy) ScopesOf(role Principal) []BindingScope {
-	bindings := map[Principal][]Binding{}
-	for b := range p.bindings {
-		bindings[b.Role] = append(bindings[b.Role], b)
-	}
 	var scopes []BindingScope
 	seen := map[Principal]bool{role: true}
 	for queue := []Principal{role}; len(queue) > 0; queue = queue[1:] {
-		for _, b := range bindings[queue[0]] {
+		for b := range p.bindings[queue[0]] {
 			if b.Scope != Everywhere || b.Principal.Kind() != KindRole {
 				scopes = append(scopes, b.Scope)
 			} else if !seen[b.Principal] {

@@ -17,9 +17,9 @@ type Binding struct {
 func (b Binding) ID() string { return contentID(string(b.Principal), string(b.Role), string(b.Scope)) }
 
 func (b Binding) String() string {
-	where := "everywhere"
+	where := b.Scope.Describe(b.Principal)
 	if b.Scope != Everywhere {
-		where = "on " + string(b.Scope)
+		where = "on " + where
 	}
 	return string(b.Principal) + ": " + b.Role.Name() + " " + where
 }
@@ -27,7 +27,8 @@ func (b Binding) String() string {
 // BindingScope is a repository, or a namespace inside one: remote/team, remote/hub/alice, virtual/all.
 type BindingScope string
 
-// Everywhere is the scope of a binding that applies to all remotes and virtuals.
+// Everywhere is the scope of a binding that applies to all remotes and virtuals or, if it is a role
+// that holds it, wherever that role is held.
 const Everywhere BindingScope = ""
 
 // ParseBindingScope reads a scope, which may hold {self} but no wildcard.
@@ -43,6 +44,17 @@ func ParseBindingScope(text string) (BindingScope, error) {
 		return "", err
 	}
 	return BindingScope(text), nil
+}
+
+// Describe words the scope of one of holder's bindings for a list.
+func (s BindingScope) Describe(holder Principal) string {
+	switch {
+	case s != Everywhere:
+		return string(s)
+	case holder.Kind() == KindRole:
+		return "wherever " + holder.Name() + " is held"
+	}
+	return "everywhere"
 }
 
 // Contents is the pattern of everything in the scope. The scope must not be [Everywhere].

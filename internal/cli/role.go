@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,7 +32,9 @@ var ruleTable = table[client.Rule]{
 
 var bindingTable = table[client.Binding]{
 	[]string{"PRINCIPAL", "ROLE", "SCOPE"},
-	func(b client.Binding) []string { return []string{b.Principal, b.Role, cmp.Or(b.Scope, "everywhere")} },
+	func(b client.Binding) []string {
+		return []string{b.Principal, b.Role, acl.BindingScope(b.Scope).Describe(acl.Principal(b.Principal))}
+	},
 }
 
 func (a *app) showRole(role client.Role, err error) error {

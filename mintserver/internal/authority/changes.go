@@ -71,7 +71,7 @@ func (d *draft) dependants() []store.Change {
 		for _, g := range d.policy.GrantsOf(p) {
 			changes = append(changes, store.Change{Remove: true, Grant: &g})
 		}
-		for _, b := range slices.Concat(d.policy.BindingsOf(p), d.bindingsOfRole(p)) {
+		for _, b := range slices.Concat(d.policy.BindingsOf(p), d.policy.BindingsGiving(p)) {
 			changes = append(changes, store.Change{Remove: true, Binding: &b})
 		}
 		for _, group := range d.policy.GroupsOf(p) {
@@ -82,18 +82,4 @@ func (d *draft) dependants() []store.Change {
 		}
 	}
 	return changes
-}
-
-func (m *model) bindingsOfRole(role acl.Principal) []acl.Binding {
-	if role.Kind() != acl.KindRole {
-		return nil
-	}
-	var bindings []acl.Binding
-	for b := range m.policy.Bindings() {
-		if b.Role == role {
-			bindings = append(bindings, b)
-		}
-	}
-	slices.SortFunc(bindings, acl.CompareBindings)
-	return bindings
 }

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"net/http"
 	"slices"
 
@@ -13,7 +12,7 @@ import (
 type bindingRow struct {
 	Who, Role         mention
 	Scope, Repository string
-	Remove            string
+	Where, Remove     string
 }
 
 // mayBind is the first of the authority's conditions. It also asks for all that the role confers.
@@ -29,7 +28,7 @@ func (v *visit) bindings(filter client.BindingFilter) (listing[bindingRow], erro
 	l := newListing(v, "bindings", each(page.Items, func(b client.Binding) bindingRow {
 		role, scope := acl.Principal("role:"+b.Role), acl.BindingScope(b.Scope)
 		row := bindingRow{
-			Who: v.mention(b.Principal), Role: v.mention(string(role)), Scope: b.Scope,
+			Who: v.mention(b.Principal), Role: v.mention(string(role)), Scope: b.Scope, Where: scope.Describe(acl.Principal(b.Principal)),
 			Remove: v.offer(v.mayBind(role, scope, acl.Delete), removeBindingPath, "id", b.ID),
 		}
 		row.Role.Text = b.Role
@@ -91,7 +90,7 @@ func removeBindingForm(v *visit) (form, error) {
 	b, err := v.Authority.Binding(v.ctx, v.caller, v.param("id"))
 	f := form{
 		Title: "Take this role away?", Intro: "What it gives there ends at once.", Submit: "Remove binding", Danger: true,
-		Facts: []fact{{"Who", b.Principal}, {"Role", b.Role}, {"Scope", cmp.Or(b.Scope, "everywhere")}},
+		Facts: []fact{{"Who", b.Principal}, {"Role", b.Role}, {"Scope", acl.BindingScope(b.Scope).Describe(acl.Principal(b.Principal))}},
 	}
 	if b.Principal == string(v.caller.Principal) {
 		f.Intro = "This role is your own. You may not be able to give it back to yourself."
