@@ -5,6 +5,7 @@ import (
 	"errors"
 	"iter"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/google/uuid"
@@ -40,6 +41,8 @@ type Token struct {
 	CreatedAt      time.Time  `json:"created_at"`
 	ExpiresAt      *time.Time `json:"expires_at"`
 	LastUsedAt     *time.Time `json:"last_used_at" doc:"Written in batches, so it may lag by a minute"`
+	PredecessorID  string     `json:"predecessor_id,omitempty" doc:"The token whose rotation made this one, which may be gone; not in whoami"`
+	LineID         string     `json:"line_id,omitempty" doc:"The id of the first token in its line of rotations; not in whoami"`
 }
 
 // IssuedToken is a new token. The server never shows it again.
@@ -93,6 +96,18 @@ type RevokeRequest struct {
 	RevokeSecret string `json:"revoke_secret"`
 }
 
+// RevokeByTextRequest revokes a token of which only the text is known.
+type RevokeByTextRequest struct {
+	Token      string `json:"token"`
+	Successors bool   `json:"successors,omitempty" doc:"Also revoke all that rotation has made from it, even if it is gone itself"`
+}
+
+// Revocation says which tokens a revoke has ended.
+type Revocation struct {
+	ID      string   `json:"id" doc:"The token that was named"`
+	Revoked []string `json:"revoked" nullable:"false" doc:"The ids of its successors, and its own unless it was gone already"`
+}
+
 // TokenFilter narrows a list of tokens. The zero value lists all that the caller may see.
 type TokenFilter struct {
 	ServiceAccount string
@@ -143,8 +158,29 @@ func (c *Client) Renew(ctx context.Context, id string, req RenewRequest) (Renewa
 }
 
 // Revoke ends a token on every replica. One that is gone already gives [CodeTokenNotFound].
+// Its successors live on: for a token that has leaked, use [Client.RevokeWithSuccessors].
 func (c *Client) Revoke(ctx context.Context, id string) error {
 	return remove(ctx, c, item("/tokens", id))
+}
+
+// RevokeWithSuccessors ends a token and all that rotation has made from it, at any remove. It gives
+// [CodeTokenNotFound] only if none of them is alive.
+func (c *Client) RevokeWithSuccessors(ctx context.Context, id string) (Revocation, error) {
+	return revoke(ctx, c, call{method: http.MethodDelete, path: item("/tokens", id), query: url.Values{"successors": {"true"}}}, none{})
+}
+
+// RevokeByText revokes a token by its text, with the client's own right to. Unlike a client that
+// holds that token, it also reaches one whose owner is disabled, and the successors of one that is gone.
+func (c *Client) RevokeByText(ctx context.Context, req RevokeByTextRequest) (Revocation, error) {
+	return revoke(ctx, c, call{method: http.MethodPost, path: "/tokens:revoke", repeatable: true}, req)
+}
+
+func revoke[In any](ctx context.Context, c *Client, what call, in In) (Revocation, error) {
+	done, err := send[Revocation](ctx, c, what, in)
+	if err == nil && len(done.Revoked) == 0 { // a catch-all page that says 200 has not revoked anything
+		err = errors.New("the answer names no revoked token: check the server's address")
+	}
+	return done, err
 }
 
 // RevokeWithSecret is [Client.Revoke] by the token's revoke secret. It sends no other credential.

@@ -3,6 +3,7 @@ package mintserver_test
 import (
 	"database/sql"
 	"encoding/hex"
+	"errors"
 	"flag"
 	"fmt"
 	"log/slog"
@@ -61,16 +62,16 @@ func fixtureStep(t *testing.T, err error) {
 func TestStoredDatabasesKeepWorking(t *testing.T) {
 	t.Parallel()
 	for _, dir := range sure(filepath.Glob("testdata/format-*"))(t) {
-		t.Run(filepath.Base(dir)+"/sqlite", func(t *testing.T) { useFixture(t, sqliteFixture(t, dir)) })
+		t.Run(filepath.Base(dir)+"/sqlite", func(t *testing.T) { useFixture(t, dir, sqliteFixture(t, dir)) })
 		t.Run(filepath.Base(dir)+"/postgres", func(t *testing.T) {
 			location := pgtest.URL(t)
 			pgtest.Exec(t, location, string(sure(os.ReadFile(filepath.Join(dir, "postgres.sql")))(t)))
-			useFixture(t, location)
+			useFixture(t, dir, location)
 		})
 		t.Run(filepath.Base(dir)+"/copied", func(t *testing.T) {
 			location := pgtest.URL(t)
 			sure(mintserver.CopyDatabase(t.Context(), sqliteFixture(t, dir), location))(t)
-			useFixture(t, location)
+			useFixture(t, dir, location)
 		})
 	}
 }
@@ -81,7 +82,7 @@ func sqliteFixture(t *testing.T, dir string) string {
 	return path
 }
 
-func useFixture(t *testing.T, location string) {
+func useFixture(t *testing.T, dir, location string) {
 	ctx := t.Context()
 	a, closeAuthority := openFixture(t, location)
 	if zoe := sure(a.AuthenticateSession(ctx, "test-session", netip.Addr{}))(t); zoe.Principal != "user:zoë" {
@@ -142,6 +143,17 @@ func useFixture(t *testing.T, location string) {
 		t.Errorf("ci is left with %v and %v", grants, bindings)
 	}
 	r.expect("a new token", sure(admin.Mint(ctx, client.MintRequest{ServiceAccount: "ci", TTLSeconds: 600}))(t).Token, http.StatusForbidden)
+
+	// The successor has been used by now, and its predecessor goes first, as a thief would have it.
+	sure(admin.RevokeByText(ctx, client.RevokeByTextRequest{Token: fixtureToken("static")}))(t)
+	r.expect("after its predecessor's revoke", fixtureToken("successor"), http.StatusForbidden)
+	sure(admin.RevokeByText(ctx, client.RevokeByTextRequest{Token: fixtureToken("static"), Successors: true}))(t)
+	r.expect("after its line's revoke", fixtureToken("successor"), http.StatusUnauthorized)
+	if filepath.Base(dir) != "format-2" {
+		r.expect("at the end of a line", fixtureToken("stolen"), http.StatusForbidden)
+		sure(admin.RevokeByText(ctx, client.RevokeByTextRequest{Token: fixtureToken("leaked"), Successors: true}))(t)
+		r.expect("after the revoke of a token that was gone", fixtureToken("stolen"), http.StatusUnauthorized)
+	}
 }
 
 func openFixture(t *testing.T, location string) (a *authority.Authority, closeIt func()) {
@@ -223,6 +235,12 @@ func fillFixture(t *testing.T, driver, location string) {
 		issued[name] = sure(a.CreateToken(ctx, admin, client.CreateTokenRequest{ServiceAccount: account}))(t)
 	}
 	issued["successor"] = sure(a.Rotate(ctx, as(issued["static"].Token), client.RotateRequest{}))(t)
+	// A line whose first two tokens are gone.
+	issued["leaked"] = sure(a.CreateToken(ctx, admin, client.CreateTokenRequest{ServiceAccount: "ci"}))(t)
+	between := sure(a.Rotate(ctx, as(issued["leaked"].Token), client.RotateRequest{}))(t)
+	issued["stolen"] = sure(a.Rotate(ctx, as(between.Token), client.RotateRequest{}))(t)
+	as(issued["stolen"].Token)
+	fixtureStep(t, errors.Join(a.Revoke(ctx, admin, issued["leaked"].ID), a.Revoke(ctx, admin, between.ID)))
 	// A delegate's grant is tied to its repository.
 	sure(a.ChangeGrants(ctx, as(issued["delegate"].Token), client.GrantChanges{Add: servertest.Specs("old", "read:remote/team/*")}))(t)
 	sure(a.UpdateAccount(ctx, admin, "old", client.AccountUpdate{Disabled: new(true)}))(t)
@@ -241,6 +259,7 @@ func fillFixture(t *testing.T, driver, location string) {
 	}
 	for name, one := range issued {
 		sure(db.Exec(`UPDATE auth_tokens SET token_sha256 = $1, revoke_sha256 = $2 WHERE id = $3`, hash(fixtureToken(name)), hash(fixtureRevokeSecret(name)), one.ID))(t)
+		sure(db.Exec(`UPDATE auth_token_lines SET sha256 = $1 WHERE token_id = $2`, hash(fixtureToken(name)), one.ID))(t)
 	}
 	sure(db.Exec(`UPDATE auth_tokens SET token_sha256 = $1 WHERE kind = 'session'`, hash("session:test-session")))(t)
 	sure(db.Exec(`UPDATE auth_settings SET value = 'test-signing-key' WHERE name = 'signing_key'`))(t)

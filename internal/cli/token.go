@@ -2,15 +2,14 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
@@ -21,6 +20,12 @@ var tokenTable = table[client.Token]{
 	},
 }
 
+// rotatedTokenTable is for a list in which some token has been rotated.
+var rotatedTokenTable = table[client.Token]{
+	slices.Concat(tokenTable.header, []string{"SUCCEEDS", "LINE"}),
+	func(t client.Token) []string { return append(tokenTable.row(t), t.PredecessorID, t.LineID) },
+}
+
 func (a *app) tokenCommand() *cobra.Command {
 	return group("token", "Manage tokens", a.tokenCreateCommand(),
 		a.complete(a.online("list [OWNER]", "List live tokens, of an account or a user:ID", func(ctx context.Context, c *client.Client, args []string) error {
@@ -28,9 +33,16 @@ func (a *app) tokenCommand() *cobra.Command {
 			if id, ok := strings.CutPrefix(filter.ServiceAccount, "user:"); ok {
 				filter = client.TokenFilter{User: id}
 			}
-			return tokenTable.printAll(a, c.Tokens(ctx, filter))
+			tokens, err := client.Collect(c.Tokens(ctx, filter))
+			if err != nil {
+				return err
+			}
+			if slices.ContainsFunc(tokens, func(t client.Token) bool { return t.LineID != "" }) {
+				return rotatedTokenTable.print(a, tokens)
+			}
+			return tokenTable.print(a, tokens)
 		}), accountNames),
-		a.online("revoke ID", "Revoke a token by its id; with -, the token itself is read from standard input", a.revokeToken),
+		a.tokenRevokeCommand(),
 		offline("generate", "Print a random token, for AUTH_BOOTSTRAP_TOKEN", func(context.Context, []string) error {
 			secret := token.New()
 			return a.say(bareToken{secret}, "%s", secret)
@@ -61,37 +73,4 @@ func (a *app) tokenCreateCommand() *cobra.Command {
 	cmd.Flags().StringVar(&req.Label, "label", "", "what the token is for")
 	cmd.Flags().StringArrayVar(&req.Scope, "scope", nil, "limit it to `capabilities:pattern`; may be repeated")
 	return a.complete(cmd, accountNames)
-}
-
-const maxTokenInput = 1 << 20
-
-// revokeToken also takes a token in place of its id, which is all that the finder of a leaked one has.
-func (a *app) revokeToken(ctx context.Context, c *client.Client, args []string) (err error) {
-	id := args[0]
-	if id == "-" {
-		text, err := textfile.ReadFrom(a.Stdin, maxTokenInput)
-		if err != nil {
-			return fmt.Errorf("reading the token from standard input: %w", err)
-		}
-		// Taken for an id, it would get "there is no such token" while it lives on.
-		if id = textfile.Trim(string(text)); !token.WellFormed(id) {
-			return fmt.Errorf("standard input: %w, and nothing else", client.ErrMalformedToken)
-		}
-	}
-	if strings.HasPrefix(id, token.Prefix) {
-		if c, err = c.WithToken(id); err != nil {
-			return err
-		}
-		identity, err := c.Whoami(ctx)
-		if client.HasCode(err, client.CodeUnauthenticated) {
-			return errors.New("the server does not accept that token: it is gone already, or its owner is disabled and it must be revoked by its id")
-		} else if err != nil {
-			return err
-		}
-		id = identity.Token.ID
-	}
-	if err := c.Revoke(ctx, id); err != nil {
-		return err
-	}
-	return a.done("revoked the token %s", id)
 }

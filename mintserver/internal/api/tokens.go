@@ -5,6 +5,8 @@ import (
 	"context"
 	"net/http"
 
+	"github.com/danielgtaylor/huma/v2"
+
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 )
@@ -13,6 +15,17 @@ type tokenQuery struct {
 	Paging
 	ServiceAccount string `query:"service_account"`
 	User           string `query:"user"`
+}
+
+type revokeInput struct {
+	ID         string `path:"id"`
+	Successors bool   `query:"successors" doc:"Also revoke all that rotation has made from it, even if it is gone itself"`
+}
+
+// revokeOutput has a body only if successors were asked for.
+type revokeOutput struct {
+	Status int
+	Body   *client.Revocation
 }
 
 func (s *api) tokenRoutes() {
@@ -33,9 +46,18 @@ func (s *api) tokenRoutes() {
 		func(ctx context.Context, c authority.Caller, in *updateByID[client.RenewRequest]) (client.Renewal, error) {
 			return a.Renew(ctx, c, in.ID, in.Body)
 		})
-	act(s, operation{id: "revoke-token", route: "DELETE /tokens/{id}", summary: "Revoke a token"},
-		func(ctx context.Context, c authority.Caller, in *byID) error {
-			return a.Revoke(ctx, c, in.ID)
+	handle(s, operation{id: "revoke-token", route: "DELETE /tokens/{id}", summary: "Revoke a token; 200 with successors, and otherwise 204"},
+		func(ctx context.Context, c authority.Caller, in *revokeInput) (*revokeOutput, error) {
+			if !in.Successors {
+				return &revokeOutput{Status: http.StatusNoContent}, a.Revoke(ctx, c, in.ID)
+			}
+			done, err := a.RevokeWithSuccessors(ctx, c, in.ID)
+			return &revokeOutput{http.StatusOK, &done}, err
+		})
+	s.huma.OpenAPI().Paths[client.APIPath+"/tokens/{id}"].Delete.Responses["204"] = &huma.Response{Description: "Revoked, without successors"}
+	answer(s, operation{id: "revoke-token-by-text", route: "POST /tokens:revoke", summary: "Revoke a token of which only the text is known"},
+		func(ctx context.Context, c authority.Caller, in *withBody[client.RevokeByTextRequest]) (client.Revocation, error) {
+			return a.RevokeByText(ctx, c, in.Body)
 		})
 	act(s, operation{id: "revoke-token-by-secret", route: "POST /tokens/{id}/revoke", summary: "Revoke a token by its revoke secret", open: true},
 		func(ctx context.Context, c authority.Caller, in *updateByID[client.RevokeRequest]) error {

@@ -34,7 +34,7 @@ func (a *Authority) sweep(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, sweepTimeout)
 	defer cancel()
 	_, err := a.store.SweepTokens(ctx, a.Now())
-	errs := []error{err, a.store.TrimFeed(ctx)}
+	errs := []error{err, a.store.SweepLines(ctx), a.store.TrimFeed(ctx)}
 	if retention := a.options.AuditRetention; retention > 0 {
 		_, err = a.store.SweepAudit(ctx, a.Now().Add(-retention))
 		errs = append(errs, err)

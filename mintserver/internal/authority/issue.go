@@ -253,7 +253,7 @@ func (a *Authority) Rotate(ctx context.Context, caller Caller, req client.Rotate
 			}
 		}
 		row.ParentID, row.Label, row.Scope, row.ExpiresAt = parent.ID, parent.Label, parent.Scope, parent.ExpiresAt
-		return tx.InsertToken(ctx, row, caller.tokenRecord("token.rotate", row))
+		return tx.InsertSuccessor(ctx, parent, row, caller.tokenRecord("token.rotate", row))
 	})
 	if errors.Is(err, store.ErrNotFound) {
 		return client.IssuedToken{}, unauthenticated()

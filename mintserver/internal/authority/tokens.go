@@ -14,12 +14,16 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
-var errTokenGone = notFound(client.CodeTokenNotFound, "there is no such token: it has expired or been revoked, or never existed")
+var (
+	errTokenGone   = notFound(client.CodeTokenNotFound, "there is no such token: it has expired or been revoked, or never existed")
+	errTokenUnseen = forbidden("this needs read or write on the admin/principals/ resource of the token's owner")
+)
 
 func tokenToWire(t store.Token) client.Token {
 	return client.Token{
 		ID: t.ID, Kind: t.Kind, Principal: string(t.Principal), ServiceAccount: accountName(t.Principal), Label: t.Label,
 		Scope: orEmpty(t.Scope), CreatedAt: t.CreatedAt, ExpiresAt: optionalTime(t.ExpiresAt), LastUsedAt: optionalTime(t.LastUsedAt),
+		PredecessorID: t.PredecessorID, LineID: t.FirstID,
 	}
 }
 
@@ -48,7 +52,7 @@ func (a *Authority) Token(ctx context.Context, caller Caller, id string) (client
 	}
 	t, err := a.liveToken(ctx, id)
 	if err == nil && t.ID != caller.TokenID() && !read(caller, func(v view) bool { return v.seesTokensOf(t.Principal) }) {
-		return client.Token{}, forbidden("this needs read or write on the admin/principals/ resource of the token's owner")
+		return client.Token{}, errTokenUnseen
 	}
 	return tokenToWire(t), err
 }
@@ -66,7 +70,7 @@ func (a *Authority) Tokens(ctx context.Context, caller Caller, filter client.Tok
 		}
 		return a.store.Tokens(ctx, only, after, limit)
 	}, store.TokenKey, func(t store.Token) (client.Token, bool) {
-		return tokenToWire(t), !passed(t.ExpiresAt, now) && w.finds(t.ID, t.Label, string(t.Principal)) && read(caller, func(v view) bool {
+		return tokenToWire(t), !passed(t.ExpiresAt, now) && w.finds(t.ID, t.PredecessorID, t.FirstID, t.Label, string(t.Principal)) && read(caller, func(v view) bool {
 			o := v.owners[t.Principal]
 			return o != nil && o.id == t.OwnerID && v.seesTokensOf(t.Principal)
 		})
@@ -150,14 +154,22 @@ func (a *Authority) settled(ctx context.Context, written error) error {
 	return written
 }
 
-// Revoke ends a token or a session. Any token may end itself.
+// needToRevoke lets any token end itself.
+func (c Caller) needToRevoke(t store.TokenRef) error {
+	if t.ID == c.TokenID() || c.ownsTokensOf(t.Principal) {
+		return nil
+	}
+	return c.need(t.Principal.AdminResource(), acl.Write)
+}
+
+// Revoke ends a token or a session. It leaves the successors, as the last step of a rotation must.
 func (a *Authority) Revoke(ctx context.Context, caller Caller, id string) error {
 	if !caller.Authenticated() {
 		return unauthenticated()
 	}
 	t, err := a.liveToken(ctx, id)
-	if err == nil && t.ID != caller.TokenID() && !caller.ownsTokensOf(t.Principal) {
-		err = caller.need(t.Principal.AdminResource(), acl.Write)
+	if err == nil {
+		err = caller.needToRevoke(store.TokenRef{ID: t.ID, Principal: t.Principal})
 	}
 	if err != nil {
 		return err
@@ -190,11 +202,7 @@ func (a *Authority) revoke(ctx context.Context, caller Caller, t store.Token) er
 			return err
 		}
 	}
-	action := "token.revoke"
-	if t.Kind == client.TokenSession {
-		action = "session.end"
-	}
-	err := a.store.DeleteToken(ctx, t, caller.tokenRecord(action, t))
+	err := a.store.DeleteToken(ctx, t, caller.revokeRecord(t))
 	if err == nil {
 		a.counts.revoked.Add(1)
 		if a.store.Shared() {
@@ -202,4 +210,11 @@ func (a *Authority) revoke(ctx context.Context, caller Caller, t store.Token) er
 		}
 	}
 	return a.settled(ctx, err)
+}
+
+func (c Caller) revokeRecord(t store.Token) store.Audit {
+	if t.Kind == client.TokenSession {
+		return c.tokenRecord("session.end", t)
+	}
+	return c.tokenRecord("token.revoke", t)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -18,8 +19,8 @@ import (
 
 type tokenRow struct {
 	client.Token
-	Current, EndsSoon bool
-	Revoke            string
+	Current, EndsSoon  bool
+	Revoke, RevokeLine string
 }
 
 func (v *visit) tokensOf(p acl.Principal) (listing[tokenRow], error) {
@@ -33,7 +34,8 @@ func (v *visit) tokensOf(p acl.Principal) (listing[tokenRow], error) {
 		lasting := t.Kind == client.TokenStatic || t.Kind == client.TokenPersonal
 		return tokenRow{
 			Token: t, Current: t.ID == v.caller.TokenID(), Revoke: v.offer(revocable, revokeTokenPath, "id", t.ID),
-			EndsSoon: lasting && t.ExpiresAt != nil && t.ExpiresAt.Sub(v.Authority.Now()) < 3*day,
+			RevokeLine: v.offer(revocable && t.PredecessorID != "", revokeTokenPath, "id", t.LineID),
+			EndsSoon:   lasting && t.ExpiresAt != nil && t.ExpiresAt.Sub(v.Authority.Now()) < 3*day,
 		}
 	}), page.Next)
 	l.Add = add
@@ -130,21 +132,53 @@ func (v *visit) publicURL() *url.URL {
 	return cmp.Or(v.PublicURL, &url.URL{Scheme: v.Resolver.Scheme(v.r), Host: v.r.Host})
 }
 
+// revokeTokenForm also opens for a token that is gone, as long as a successor is not.
 func revokeTokenForm(v *visit) (form, error) {
-	t, err := v.Authority.Token(v.ctx, v.caller, v.param("id"))
-	f := form{
-		Title: "Revoke this token?", Intro: "Whatever uses it is refused from now on. This cannot be undone.", Submit: "Revoke token", Danger: true,
-		Facts: []fact{{"Label", t.Label}, {"Owner", t.Principal}, {"ID", t.ID}, {"Scope", strings.Join(t.Scope, " ")}},
+	line, err := v.Authority.Line(v.ctx, v.caller, v.param("id"))
+	if err != nil {
+		return form{}, err
 	}
+	f := form{Title: "Revoke this token?", Intro: "Whatever uses it is refused from now on. This cannot be undone.", Submit: "Revoke token", Danger: true}
+	at := slices.IndexFunc(line, func(t client.Token) bool { return strings.EqualFold(t.ID, v.param("id")) })
+	if at < 0 {
+		f.Title, f.Submit = "Revoke this token's successors?", "Revoke successors"
+		f.Intro = "The token is gone, but rotation has made others from it. Whatever uses them is refused from now on. This cannot be undone."
+		f.Facts = []fact{{"Label", line[0].Label}, {"Owner", line[0].Principal}, {"ID", v.param("id")}, successorsFact(line)}
+		return f, nil
+	}
+	t := line[at]
+	f.Facts = []fact{{"Label", t.Label}, {"Owner", t.Principal}, {"ID", t.ID}, {"Scope", strings.Join(t.Scope, " ")}}
 	if t.LastUsedAt != nil {
 		f.Facts = append(f.Facts, fact{"Last used", relative(*t.LastUsedAt, v.Authority.Now())})
+	}
+	if successors := slices.Delete(line, at, at+1); len(successors) > 0 {
+		f.Facts = append(f.Facts, successorsFact(successors))
+		f.Fields = []field{{Kind: radioField, Name: "successors", Label: "The tokens that rotation has made from it", Values: []string{"revoke"}, Options: []option{
+			{"revoke", "Revoke them too", "If it has leaked, a thief may hold them"},
+			{keepSuccessors, "Keep them", "You rotated it yourself"},
+		}}}
 	}
 	if t.Kind == client.TokenSession {
 		f.Title, f.Intro, f.Submit = "End this session?", "The browser that holds it is logged out.", "End session"
 	}
-	return f, err
+	return f, nil
+}
+
+const keepSuccessors = "keep"
+
+func successorsFact(tokens []client.Token) fact {
+	const mostShown = 10
+	ids := strings.Join(each(tokens[:min(len(tokens), mostShown)], func(t client.Token) string { return t.ID }), ", ")
+	if len(tokens) > mostShown {
+		ids += " and " + strconv.Itoa(len(tokens)-mostShown) + " more"
+	}
+	return fact{"Successors", ids}
 }
 
 func revokeToken(v *visit) (string, error) {
-	return "", v.Authority.Revoke(v.ctx, v.caller, v.param("id"))
+	if v.posted("successors") == keepSuccessors {
+		return "", v.Authority.Revoke(v.ctx, v.caller, v.param("id"))
+	}
+	_, err := v.Authority.RevokeWithSuccessors(v.ctx, v.caller, v.param("id"))
+	return "", err
 }

@@ -18,6 +18,9 @@ func filled(t *testing.T) *Store {
 	endless := newToken("user:zoë")
 	endless.ExpiresAt = time.Time{}
 	addToken(t, s, endless)
+	check(t, s.Write(ctx, func(tx *Tx) error {
+		return tx.InsertSuccessor(ctx, endless, newToken(endless.Principal), record("token.rotate"))
+	}))
 	_, err := s.Setting(ctx, "key", "value")
 	check(t, errors.Join(err, s.TouchTokens(ctx, []string{addToken(t, s, fullToken()).ID}, noon), s.AddTraffic(ctx, TrafficBatch{
 		Limit: 10, Timeline: []client.TrafficPoint{{Time: noon, Allowed: 1 << 40, WouldDeny: 2}},

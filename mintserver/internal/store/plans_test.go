@@ -37,6 +37,7 @@ func TestListsAndSweepsUseIndexes(t *testing.T) {
 		seedAudit(t, s, rows, noon)
 		execute(t, s, `INSERT INTO acl_grants SELECT 'g' || i, 'ci-' || (i % 100), 'remote/' || i, 'read', 'allow', NULL FROM `+series, rows)
 		execute(t, s, `INSERT INTO acl_bindings SELECT 'b' || i, 'ci-' || (i % 100), 'reader', 'remote/' || i FROM `+series, rows)
+		execute(t, s, `INSERT INTO auth_token_lines SELECT 'token-' || i, NULL, '', 'ci', NULL FROM `+series, rows)
 		execute(t, s, `INSERT INTO auth_feed SELECT i, '', '{}' FROM `+series, rows)
 		if s.Shared() {
 			execute(t, s, `ANALYZE`)

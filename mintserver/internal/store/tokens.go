@@ -18,30 +18,36 @@ var ErrExists = errors.New("exists")
 
 // Token is a token's row. Zero times stand for none.
 type Token struct {
-	ID           string
-	Principal    acl.Principal
-	OwnerID      string
-	Kind         client.TokenKind
-	Hash         token.Hash
-	RevokeHash   token.Hash
-	Label        string
-	Scope        []string
-	ParentID     string // the token this one is to succeed, until its first use
-	Revoking     bool   // a revoke has begun, so the token must not be cached
-	ExpiresAt    time.Time
-	MaxExpiresAt time.Time
-	CreatedAt    time.Time
-	LastUsedAt   time.Time
+	ID            string
+	Principal     acl.Principal
+	OwnerID       string
+	Kind          client.TokenKind
+	Hash          token.Hash
+	RevokeHash    token.Hash
+	Label         string
+	Scope         []string
+	ParentID      string // the token this one is to succeed, until its first use
+	PredecessorID string // the token whose rotation made this one; not read by [Store.TokenByHash]
+	FirstID       string // the token with which its line began, if it is in one; likewise
+	Revoking      bool   // a revoke has begun, so the token must not be cached
+	ExpiresAt     time.Time
+	MaxExpiresAt  time.Time
+	CreatedAt     time.Time
+	LastUsedAt    time.Time
 }
 
 //nolint:gosec // queries, not credentials
 const (
-	selectTokens = `SELECT id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, COALESCE(parent_id, ''),
-		revoking, expires_at, max_expires_at, created_at, last_used_at FROM auth_tokens`
-	selectTokenByHash = selectTokens + ` WHERE token_sha256 = $1`
+	tokenColumns = `id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, COALESCE(parent_id, ''),
+		revoking, expires_at, max_expires_at, created_at, last_used_at`
+	noLine       = `, '', ''`
+	selectTokens = `SELECT ` + tokenColumns + `, COALESCE(predecessor_id, ''), COALESCE(first_id, '')
+		FROM auth_tokens LEFT JOIN auth_token_lines ON token_id = id`
+	selectTokenByHash = `SELECT ` + tokenColumns + noLine + ` FROM auth_tokens WHERE token_sha256 = $1`
 	listTokens        = selectTokens + ` WHERE (principal, id) > ($1, $2) AND principal <= $3 ORDER BY principal, id LIMIT $4`
 	insertToken       = `INSERT INTO auth_tokens (id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, parent_id,
-		expires_at, max_expires_at, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) ON CONFLICT DO NOTHING`
+		expires_at, max_expires_at, created_at) SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12
+		WHERE NOT EXISTS (SELECT 1 FROM auth_token_lines WHERE token_id = $1) ON CONFLICT DO NOTHING`
 	deleteToken = `DELETE FROM auth_tokens WHERE id = $1`
 
 	sweepChunk = 1000
@@ -50,7 +56,8 @@ const (
 func scanToken(rows *sql.Rows) (t Token, err error) {
 	err = rows.Scan(&t.ID, &t.Principal, &t.OwnerID, &t.Kind, hashColumn{&t.Hash}, hashColumn{&t.RevokeHash}, &t.Label,
 		linesColumn{&t.Scope}, &t.ParentID, &t.Revoking,
-		timeColumn{&t.ExpiresAt}, timeColumn{&t.MaxExpiresAt}, timeColumn{&t.CreatedAt}, timeColumn{&t.LastUsedAt})
+		timeColumn{&t.ExpiresAt}, timeColumn{&t.MaxExpiresAt}, timeColumn{&t.CreatedAt}, timeColumn{&t.LastUsedAt},
+		&t.PredecessorID, &t.FirstID)
 	return t, err
 }
 
@@ -76,7 +83,8 @@ func (s *Store) Tokens(ctx context.Context, only acl.Principal, after Key, limit
 	return queryAll(ctx, s.reads.session(), scanToken, listTokens, from[0], from[1], last, limit)
 }
 
-// InsertToken stores a token. It returns [ErrExists] if the id or the hash is taken.
+// InsertToken stores a token. It returns [ErrExists] if the id or the hash is taken. An id stays
+// taken while a line remembers it: callers pick ids, and could otherwise splice or cut lines.
 func (tx *Tx) InsertToken(ctx context.Context, t Token, record Audit) error {
 	inserted, err := tx.exec(ctx, insertToken, t.ID, string(t.Principal), t.OwnerID, string(t.Kind), hashText(t.Hash),
 		hashText(t.RevokeHash), t.Label, lines(t.Scope), nullable(t.ParentID), t.ExpiresAt, t.MaxExpiresAt, t.CreatedAt)
