@@ -36,7 +36,7 @@ const (
 	CaveatRefused       Caveat = "upstream_refused" // the upstream turned them away
 	CaveatFailed        Caveat = "upstream_failed"  // the upstream answered 5xx, or nothing
 	CaveatNotFound      Caveat = "not_found"        // they were reads that found nothing
-	CaveatOnlyAsked     Caveat = "only_asked"       // their method changes nothing, but their route takes more than read
+	CaveatOnlyAsked     Caveat = "only_asked"       // they change no artifact, but their route takes more than read
 	CaveatBadCredential Caveat = "bad_credential"   // they count as anonymous because their credential is not valid here
 	CaveatUnconfirmed   Caveat = "unconfirmed"      // they came by forward-auth, which does not see the upstream's answer
 )

@@ -25,13 +25,13 @@ func TestMain(m *testing.M) { harness.Main(m) }
 // rollout is a gateway that observes, and the operator's shell.
 type rollout struct {
 	*harness.Server
-	upstream string
-	file     string
+	args []string
+	file string
 }
 
-func observe(t *testing.T, upstream string) *rollout {
-	server := harness.StartServer(t, harness.ServerOptions{Args: []string{"--upstream", upstream}})
-	return &rollout{server, upstream, filepath.Join(t.TempDir(), "policy.yaml")}
+func observe(t *testing.T, upstream string, flags ...string) *rollout {
+	args := append([]string{"--upstream", upstream}, flags...)
+	return &rollout{harness.StartServer(t, harness.ServerOptions{Args: args}), args, filepath.Join(t.TempDir(), "policy.yaml")}
 }
 
 func (r *rollout) aapi(t *testing.T, args ...string) string {
@@ -55,7 +55,7 @@ func (r *rollout) enforceSuggestion(t *testing.T) string {
 	require.Contains(t, r.aapi(t, "policy", "plan", r.file, "--prune"), "No changes")
 	require.Zero(t, r.Stop())
 	r.Server = harness.StartServer(t, harness.ServerOptions{
-		Args: []string{"--upstream", r.upstream, "--enforce=true"}, DB: r.DB, AdminToken: r.AdminToken,
+		Args: append(r.args, "--enforce=true"), DB: r.DB, AdminToken: r.AdminToken,
 	})
 	return suggestion
 }

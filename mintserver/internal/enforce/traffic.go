@@ -2,6 +2,7 @@ package enforce
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
@@ -44,7 +45,7 @@ func (t *trial) caveat(c acl.Capability, status int) client.Caveat {
 		return client.CaveatNotFound
 	case status >= http.StatusBadRequest, c != acl.Read && dropsChange(status):
 		return client.CaveatRefused
-	case c != acl.Read && onlyAsks(t.request.Method):
+	case c != acl.Read && t.onlyAsks():
 		return client.CaveatOnlyAsked
 	case t.caller.Rejected:
 		return client.CaveatBadCredential
@@ -67,9 +68,12 @@ func dropsChange(status int) bool {
 	return status == http.StatusMovedPermanently || status == http.StatusFound
 }
 
-// onlyAsks holds for the methods that HTTP and WebDAV define as changing nothing.
-func onlyAsks(method string) bool {
-	switch method {
+// onlyAsks holds for the methods that HTTP and WebDAV define as changing nothing, and for npm login,
+// whose POST looks like the publishing of a gem.
+func (t *trial) onlyAsks() bool {
+	switch t.request.Method {
+	case http.MethodPost:
+		return strings.HasSuffix(t.route.Path, "/-/v1/login")
 	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace, "PROPFIND", "REPORT", "SEARCH", "QUERY":
 		return true
 	}

@@ -59,7 +59,8 @@ func TestTheSummarySaysWhatTheUpstreamMadeOfARequest(t *testing.T) {
 	}
 	r.do("GET /api/v1/local/h/x", basic("ci", token.New()))
 	r.forward("GET /api/v1/local/i/x", ci)
-	want = append(want, "ci create remote/e/blobs/uploads ", "anonymous read remote/h/x bad_credential", "ci read remote/i/x unconfirmed")
+	r.forward("POST /api/v1/local/j/-/v1/login", ci)
+	want = append(want, "ci create remote/j/* only_asked", "ci create remote/e/blobs/uploads ", "anonymous read remote/h/x bad_credential", "ci read remote/i/x unconfirmed")
 	require.ElementsMatch(t, want, r.summary())
 }
 
