@@ -35,7 +35,8 @@ linters:
         acl:
           files: ["**/internal/acl/*.go", "!$test"]
           list-mode: strict
-          allow: [cmp, crypto/sha256, encoding/hex, errors, fmt, iter, maps, slices, strings, sync/atomic, unicode]
+          allow: [cmp, crypto/sha256, encoding/hex, errors, fmt, iter, maps, slices, strings, sync/atomic, unicode,
+            github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/percent]
         client:
           files: ["**/client/*.go", "!$test"]
           list-mode: strict

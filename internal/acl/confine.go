@@ -86,9 +86,19 @@ func (v *viewer) confine(grants []Grant, g Grant, areas []area) []Grant {
 				part.Pattern, part.cutFrom = compile(text), &whole
 			}
 			grants = append(grants, part)
+		} else if g.Effect == Except && a.meetsRespelt(g) {
+			// Left whole, it still bears only on what this binding allows.
+			grants = append(grants, g)
 		}
 	}
 	return grants
+}
+
+// meetsRespelt reports whether an exception names part of a namespace in another spelling.
+func (a area) meetsRespelt(except Grant) bool {
+	hole, inside := except.Pattern.widest(), compile(strings.Join(a.segments, "/")+"/*").widest()
+	_, meets := meetsRespelt(hole, inside, shape{}, except.Capability)
+	return meets && !hole.overlaps(inside)
 }
 
 // cut returns the pattern of what a pattern, given by its segments, matches in a.

@@ -80,12 +80,19 @@ func (q *coverQuery) openHole(set *ruleSet, allow *Grant, target shape, filling 
 	if target.guarded() {
 		excepts = set.adminExcepts
 	}
+	_, named := target.namesFrom()
 	for except := range excepts {
 		if q.work.used++; q.work.Spent() {
 			return except
 		}
 		// A region may lie partly outside the auth API, where every exception counts.
-		if !except.counts(q.capability, q.self, false) || !except.beats(allow, q.self) {
+		if !except.counts(q.capability, q.self, false) {
+			continue
+		}
+		if named && except.overrulesRespelt(allow, target, q.self) {
+			return except
+		}
+		if !except.beats(allow, q.self) {
 			continue
 		}
 		hole := except.Pattern.shapeFor(q.self)

@@ -14,6 +14,10 @@ type ruleSet struct {
 	excepts map[*Grant]struct{}
 	// adminExcepts are those of excepts that can match under admin/.
 	adminExcepts map[*Grant]struct{}
+	// respelt holds again, under [shape.otherKeys], the grants that another spelling would not find in root.
+	respelt node
+	// escapedExcepts counts the % signs in exceptions, which hold for any resource once decoded.
+	escapedExcepts int
 	// role is set if these are the grants of one binding, and have exceptions.
 	role Principal
 }
@@ -46,7 +50,7 @@ func (r *ruleSet) add(g Grant) {
 		r.grants = map[Grant]*Grant{}
 	}
 	r.grants[g] = &g
-	s, n := g.Pattern.widest(), &r.root
+	s := g.Pattern.widest()
 	if g.Effect == Except {
 		if r.excepts == nil {
 			r.excepts, r.adminExcepts = map[*Grant]struct{}{}, map[*Grant]struct{}{}
@@ -55,7 +59,15 @@ func (r *ruleSet) add(g Grant) {
 		if len(s.segments) == 0 || s.segments[0].matches("admin") {
 			r.adminExcepts[&g] = struct{}{}
 		}
+		r.escapedExcepts += strings.Count(g.Pattern.text, "%")
 	}
+	r.root.add(s, &g)
+	for _, key := range s.otherKeys() {
+		r.respelt.add(key, &g)
+	}
+}
+
+func (n *node) add(s shape, g *Grant) {
 	for _, seg := range s.segments {
 		child := n.child(seg)
 		if child == nil {
@@ -65,7 +77,7 @@ func (r *ruleSet) add(g Grant) {
 		n = child
 	}
 	list := n.list(s.rest)
-	*list = append(*list, &g)
+	*list = append(*list, g)
 }
 
 func (r *ruleSet) remove(g Grant) {
@@ -78,6 +90,12 @@ func (r *ruleSet) remove(g Grant) {
 	delete(r.adminExcepts, stored)
 	s := g.Pattern.widest()
 	r.root.remove(s.segments, s.rest, stored)
+	for _, key := range s.otherKeys() {
+		r.respelt.remove(key.segments, key.rest, stored)
+	}
+	if g.Effect == Except {
+		r.escapedExcepts -= strings.Count(g.Pattern.text, "%")
+	}
 }
 
 func (r *ruleSet) all() iter.Seq[Grant] {
@@ -97,6 +115,9 @@ func (n *node) remove(path []segment, rest bool, g *Grant) {
 		return
 	}
 	child := n.child(path[0])
+	if child == nil {
+		return // two keys of one grant can be the same
+	}
 	child.remove(path[1:], rest, g)
 	if child.first == nil && child.any == nil && child.globs == nil && len(child.literals)+len(child.exact)+len(child.rest) == 0 {
 		n.unlink(path[0])
@@ -222,7 +243,10 @@ func (r *ruleSet) deciding(resource string, c Capability, self string, adminOnly
 			}
 		}
 	})
-	return best
+	if best != nil && len(r.excepts) == 0 {
+		return best
+	}
+	return r.decidingRespelt(best, resource, c, self)
 }
 
 func (g *Grant) counts(c Capability, self string, adminOnly bool) bool {

@@ -23,13 +23,13 @@ const (
 
 var guardedAreas = [...]string{"principals", "groups", "roles", "grants", "audit"}
 
-// CleanResource drops empty and . segments from a resource that someone typed, and refuses one
-// that no request can name.
+// CleanResource drops empty and . segments from a resource that someone typed, decodes one that was
+// copied from a package client's URL, and refuses one that no request can name.
 func CleanResource(text string) (string, error) {
 	if len(text) > MaxResourceLength {
 		return "", fmt.Errorf("a resource is at most %d bytes long", MaxResourceLength)
 	}
-	if !printable(text) || strings.Contains(text, `\`) {
+	if text = unescapePackagePath(text); !printable(text) || strings.Contains(text, `\`) {
 		return "", errors.New("a resource is UTF-8 without control characters or backslashes")
 	}
 	var kept []string

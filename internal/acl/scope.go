@@ -77,7 +77,18 @@ func (s Scope) allows(resource string, c Capability, self string, adminOnly bool
 			return true
 		}
 	}
-	return len(s) == 0
+	return len(s) == 0 || s.allowsRespelt(resource, c, self)
+}
+
+func (s Scope) allowsRespelt(resource string, c Capability, self string) bool {
+	p, ok := readPackagePath(resource, false)
+	return ok && slices.ContainsFunc(s, func(entry ScopeEntry) bool {
+		if !entry.Capabilities.Has(c) || !entry.Pattern.appliesTo(self) {
+			return false
+		}
+		_, matches := p.match(&Grant{Pattern: entry.Pattern, Capability: c, Effect: Allow}, self)
+		return matches
+	})
 }
 
 func (s Scope) contains(target shape, c Capability, self string) bool {

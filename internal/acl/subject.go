@@ -62,7 +62,8 @@ func (s *Subject) Current(p *Policy) bool { return s.policy == p && s.version ==
 func (s *Subject) Principals() []Principal { return append(slices.Clip(s.principals), Anonymous) }
 
 // Decide judges each principal alone by its most specific matching grant, and allows if any of
-// them does. scope limits everything but what anonymous may do. It does not allocate.
+// them does. scope limits everything but what anonymous may do. It allocates only to compare
+// the spellings of a package's name.
 func (s *Subject) Decide(resource string, c Capability, scope Scope) Decision {
 	var refusal Decision
 	adminOnly := guarded(resource)

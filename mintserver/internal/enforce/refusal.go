@@ -1,12 +1,14 @@
 package enforce
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
@@ -66,7 +68,26 @@ func (t *trial) refuse(w http.ResponseWriter, r *refusal) {
 		// nginx turns all else into a 500.
 		status = http.StatusForbidden
 	}
-	writeError(w, t.inRegistry(), status, r.message)
+	writeError(w, t.errorForm(), status, r.message)
+}
+
+// errorForm is how a client wants to be told of an error.
+type errorForm uint8
+
+const (
+	asProblem errorForm = iota
+	asRegistryError
+	asText // go shows no other body
+)
+
+func (t *trial) errorForm() errorForm {
+	switch {
+	case t.inRegistry():
+		return asRegistryError
+	case acl.IsGoModule(cmp.Or(t.route.Path, t.rawPath)):
+		return asText
+	}
+	return asProblem
 }
 
 func (t *trial) inRegistry() bool {
@@ -108,7 +129,7 @@ type registryError struct {
 	Message string `json:"message"`
 }
 
-func writeError(w http.ResponseWriter, inRegistry bool, status int, message string) {
+func writeError(w http.ResponseWriter, form errorForm, status int, message string) {
 	message = strings.ToValidUTF8(token.Redact(message), "?")
 	switch status {
 	case http.StatusServiceUnavailable:
@@ -116,7 +137,12 @@ func writeError(w http.ResponseWriter, inRegistry bool, status int, message stri
 	case http.StatusTooManyRequests:
 		w.Header().Set("Retry-After", "60") // as for a login in a browser
 	}
-	if inRegistry {
+	if form == asText {
+		w.Header().Set("Cache-Control", "no-store")
+		http.Error(w, message, status)
+		return
+	}
+	if form == asRegistryError {
 		w.Header().Set("Docker-Distribution-Api-Version", "registry/2.0")
 		writeJSON(w, "application/json", status, registryErrors{[]registryError{{errorCodes[status].registry, message}}})
 		return

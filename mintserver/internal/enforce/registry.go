@@ -131,7 +131,7 @@ func (e *Enforcer) ServeToken(w http.ResponseWriter, r *http.Request) {
 	if refused.status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", basicChallenge)
 	}
-	writeError(w, true, refused.status, refused.message)
+	writeError(w, asRegistryError, refused.status, refused.message)
 }
 
 func (e *Enforcer) bearerFor(w http.ResponseWriter, r *http.Request) (string, *refusal) {

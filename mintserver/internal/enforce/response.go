@@ -112,7 +112,7 @@ func (w *editedWriter) WriteHeader(status int) {
 		if refused := w.onSuccess(); refused != nil {
 			w.replaced = true
 			clear(w.Header())
-			writeError(w.ResponseWriter, false, refused.status, refused.message)
+			writeError(w.ResponseWriter, asProblem, refused.status, refused.message)
 			return
 		}
 	}
