@@ -36,7 +36,7 @@ type GatewayConfig struct {
 	// RemoteHosts are the hosts that a remote may point at without its author being able to read
 	// every repository: example.com, example.com:8443 or *.example.com.
 	RemoteHosts []string
-	// RegistryChallenge asks container clients to log in even while the server only observes.
+	// RegistryChallenge asks container clients to log in even where they would pass without.
 	RegistryChallenge bool
 }
 

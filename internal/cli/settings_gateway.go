@@ -11,7 +11,7 @@ func gatewaySettings(cfg *mintserver.Config) []setting {
 		{name: "upstream-authorization", secret: true, noFlag: true, set: into(&g.UpstreamAuthorization, parseText), usage: "the Authorization header to present to the upstream"},
 		{name: "probe-url", set: into(&g.ProbeURL, parseText), usage: "without --upstream, the `URL` at which forward-auth asks whether a target exists"},
 		remoteHostsSetting(&g.RemoteHosts),
-		{name: "registry-challenge", boolean: true, set: into(&g.RegistryChallenge, parseBool), usage: "ask container clients to log in even while only observing"},
+		{name: "registry-challenge", boolean: true, set: into(&g.RegistryChallenge, parseBool), usage: "ask container clients to log in, also where anonymous would pass"},
 	}
 }
 
