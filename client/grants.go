@@ -40,6 +40,7 @@ type Grant struct {
 	PathPattern string     `json:"path_pattern"`
 	Capability  Capability `json:"capability" enum:"read,create,write,delete"`
 	Effect      Effect     `json:"effect" enum:"allow,except"`
+	Warning     string     `json:"warning,omitempty" doc:"Why the pattern probably misses its aim, with the likely spelling"`
 }
 
 // GrantFilter narrows a list of grants. The zero value lists all that the caller may read.
@@ -75,8 +76,9 @@ type GrantChanges struct {
 
 // ChangedGrants lists the grants that a change really added and removed.
 type ChangedGrants struct {
-	Added   []Grant `json:"added" nullable:"false"`
-	Removed []Grant `json:"removed" nullable:"false"`
+	Added    []Grant  `json:"added" nullable:"false"`
+	Removed  []Grant  `json:"removed" nullable:"false"`
+	Warnings []string `json:"warnings,omitempty" doc:"The patterns to add that probably miss their aim, new or not"`
 }
 
 // ChangeGrants makes all of the changes or none. It skips those that are so already.

@@ -63,8 +63,9 @@ type PolicyChange struct {
 
 // PolicyResult lists what applying a policy changes.
 type PolicyResult struct {
-	Changes []PolicyChange `json:"changes" nullable:"false"`
-	Kept    []PolicyChange `json:"kept" nullable:"false" doc:"What pruning leaves in place, because the policy refers to it or the caller may not delete it"`
+	Changes  []PolicyChange `json:"changes" nullable:"false"`
+	Kept     []PolicyChange `json:"kept" nullable:"false" doc:"What pruning leaves in place, because the policy refers to it or the caller may not delete it"`
+	Warnings []FieldError   `json:"warnings,omitempty" doc:"The first 100 patterns and scopes that probably miss their aim, changed or not"`
 }
 
 // PolicyPlan is what applying a policy would change, and what that would do to recent traffic.

@@ -22,11 +22,12 @@ type RoleSpec struct {
 
 // Role is a named set of grants.
 type Role struct {
-	Name        string `json:"name"`
-	Description string `json:"description"`
-	Disabled    bool   `json:"disabled"`
-	Builtin     bool   `json:"builtin"`
-	Grants      []Rule `json:"grants" nullable:"false"`
+	Name        string   `json:"name"`
+	Description string   `json:"description"`
+	Disabled    bool     `json:"disabled"`
+	Builtin     bool     `json:"builtin"`
+	Grants      []Rule   `json:"grants" nullable:"false"`
+	Warnings    []string `json:"warnings,omitempty" doc:"The patterns that probably miss their aim"`
 }
 
 // RoleUpdate changes the fields that are not nil. Grants replaces the whole list.

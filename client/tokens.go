@@ -53,6 +53,7 @@ type IssuedToken struct {
 	Principal      string     `json:"principal"`
 	ServiceAccount string     `json:"service_account,omitempty"`
 	ExpiresAt      *time.Time `json:"expires_at"`
+	Warning        string     `json:"warning,omitempty" doc:"The entries of the scope that probably miss their aim, one to a line"`
 }
 
 // MintRequest asks for a dynamic token.

@@ -2,6 +2,7 @@ package acl
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -43,6 +44,53 @@ func ScopeWarnings(entries []string) []string {
 		}
 	}
 	return warnings
+}
+
+// likelyPattern guesses at text that is no pattern at all, such as a URL. It is empty if it cannot.
+func likelyPattern(text string, inRole bool) string {
+	if len(text) > MaxPatternLength {
+		return ""
+	}
+	text = strings.ReplaceAll(strings.TrimSpace(text), `\`, "/")
+	if _, address, isURL := strings.Cut(text, "://"); isURL {
+		// The host and the query may hold a password, so neither is repeated.
+		_, text, _ = strings.Cut(address, "/")
+		if end := strings.IndexAny(text, "?#"); end >= 0 {
+			text = text[:end]
+		}
+	}
+	segments := slices.DeleteFunc(strings.Split(text, "/"), func(s string) bool { return s == "" || s == "." })
+	if len(segments) == 0 {
+		return ""
+	}
+	likely := strings.Join(segments, "/")
+	if strings.HasSuffix(likely, "**") {
+		likely = strings.TrimRight(likely, "*") + "*"
+	} else if strings.HasSuffix(text, "/") && !strings.HasSuffix(likely, "*") {
+		likely += "/*"
+	}
+	if respelt, why := respell(likely, Allow); why != "" {
+		likely = respelt
+	}
+	if _, err := parseAsWritten(likely, inRole); err != nil {
+		return ""
+	}
+	return likely
+}
+
+func likelyScope(text string) string {
+	likely := strings.TrimSuffix(likelyPattern(text, false), "/*")
+	if kind, name, _ := strings.Cut(likely, "/"); kind != "remote" && kind != "virtual" || name == "" || strings.Contains(name, "*") {
+		return ""
+	}
+	return likely
+}
+
+func withAdvice(err error, likely string) error {
+	if likely == "" {
+		return err
+	}
+	return fmt.Errorf("%w; did you mean %s?", err, likely)
 }
 
 func sentence(subject, why, likely string) string {

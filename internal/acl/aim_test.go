@@ -122,3 +122,46 @@ func TestScopesAreCheckedLikePatterns(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatIsNoPatternIsRefusedWithTheLikelySpelling(t *testing.T) {
+	for text, likely := range map[string]string{
+		"/remote/secret/*": "remote/secret/*", "remote/secret/": "remote/secret/*", "/secret": "remote/secret/*", "./remote//secret/**": "remote/secret/*",
+		`remote\secret\*`: "remote/secret/*", " remote/secret/* ": "remote/secret/*", "/api/v1/virtual/all/": "virtual/all/*",
+		"https://ci:hunter2@example.com/api/v1/remote/secret/a.tgz?key=hunter2": "remote/secret/a.tgz", "http://localhost:8000/v2/hub/app/": "remote/hub/app/*",
+		"https://example.com": "", "/": "", "remote/a/../b": "", "remote/**/keys": "", "{scope}/*": "",
+	} {
+		_, err := ParsePattern(text)
+		if err == nil {
+			t.Fatalf("%s was accepted", text)
+		}
+		if _, got, _ := strings.Cut(err.Error(), "did you mean "); strings.TrimSuffix(got, "?") != likely {
+			t.Errorf("%s: %v, want %q", text, err, likely)
+		}
+	}
+	for text, likely := range map[string]string{
+		"team": "remote/team", "remotes/team": "remote/team", "remote/team/*": "remote/team", "remote/team/": "remote/team", "/Virtual/all": "virtual/all",
+		"https://example.com/api/v1/remote/team": "remote/team", "remote/*": "", "admin/roles": "", "remote/team-*": "",
+	} {
+		_, err := ParseBindingScope(text)
+		if err == nil {
+			t.Fatalf("the scope %s was accepted", text)
+		}
+		if _, got, _ := strings.Cut(err.Error(), "did you mean "); strings.TrimSuffix(got, "?") != likely {
+			t.Errorf("the scope %s: %v, want %q", text, err, likely)
+		}
+	}
+}
+
+// Stored patterns are checked whenever they are listed, so no text may trip the check up.
+func FuzzWarning(f *testing.F) {
+	for _, seed := range []string{"'", ",", "remote/a:", "admin/grants/", "admin/grants/'", "read:", "a?=", "remote/%2f", "api/v2/remotes/", "v2/", "{scope}"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if p, err := parsePattern(text, true); err == nil {
+			if got := p.Warning(Except); got != "" && (!strings.Contains(got, text) || !printable(got)) {
+				t.Errorf("%q: %q", text, got)
+			}
+		}
+	})
+}

@@ -52,6 +52,14 @@ func MustPattern(text string) Pattern {
 }
 
 func parsePattern(text string, inRole bool) (Pattern, error) {
+	p, err := parseAsWritten(text, inRole)
+	if err != nil {
+		err = withAdvice(err, likelyPattern(text, inRole))
+	}
+	return p, err
+}
+
+func parseAsWritten(text string, inRole bool) (Pattern, error) {
 	switch {
 	case text == "":
 		return Pattern{}, errors.New("a pattern cannot be empty: write * for everything")

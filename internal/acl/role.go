@@ -38,10 +38,10 @@ func ParseBindingScope(text string) (BindingScope, error) {
 	}
 	kind, name, _ := strings.Cut(text, "/")
 	if kind != "remote" && kind != "virtual" || name == "" || strings.Contains(text, "*") {
-		return "", errors.New("a scope is remote/NAME or virtual/NAME, or a path inside one, without a *")
+		return "", withAdvice(errors.New("a scope is remote/NAME or virtual/NAME, or a path inside one, without a *"), likelyScope(text))
 	}
-	if _, err := ParsePattern(text); err != nil {
-		return "", err
+	if _, err := parseAsWritten(text, false); err != nil {
+		return "", withAdvice(err, likelyScope(text))
 	}
 	return BindingScope(text), nil
 }

@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -36,6 +35,15 @@ func (a *app) printGrants(grants []client.Grant) error {
 		rows = append(rows, []string{r.principal, r.pattern, capabilities[r].String(), r.effect})
 	}
 	return a.printRows(rows)
+}
+
+// patternWarning checks here what the server checks too, so that an older server makes no difference.
+func patternWarning(text string, effect client.Effect) string {
+	var pattern acl.Pattern
+	if pattern.UnmarshalText([]byte(text)) != nil {
+		return ""
+	}
+	return pattern.Warning(acl.Effect(effect))
 }
 
 func grantSpecs(args []string, except bool) ([]client.GrantSpec, error) {
@@ -72,9 +80,7 @@ func (a *app) grantCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if first, _, _ := strings.Cut(args[1], "/"); !slices.Contains([]string{"remote", "virtual", "admin", "other"}, first) && !strings.ContainsAny(first, "*{") {
-			fmt.Fprintln(a.Stderr, "aapi: warning: no request matches this pattern, since resources begin remote/, virtual/, admin/ or other/: see aapi needs")
-		}
+		a.warn(patternWarning(args[1], specs[0].Effect))
 		if len(changed.Added) == 0 {
 			return a.say(changed, "nothing to add: %s has that already", args[0])
 		}
@@ -105,6 +111,11 @@ func (a *app) grantCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			var warnings []string
+			for _, g := range grants {
+				warnings = append(warnings, patternWarning(g.PathPattern, g.Effect))
+			}
+			defer a.warn(warnings...)
 			return a.printGrants(grants)
 		}), principalNames))
 }

@@ -42,6 +42,7 @@ func (a *app) loginCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		a.warn(acl.ScopeWarnings(flags.scope)...)
 		issued, err := a.logIn(ctx, flags, order)
 		if err != nil {
 			return err

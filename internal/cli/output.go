@@ -11,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
 // printable keeps what others wrote from steering the terminal.
@@ -47,6 +48,17 @@ func (a *app) done(format string, args ...any) error {
 	return a.say(struct {
 		Result string `json:"result"`
 	}{fmt.Sprintf(format, args...)}, format, args...)
+}
+
+// warn tells of each thing once, on standard error so that the output can still be piped.
+func (a *app) warn(warnings ...string) {
+	told := map[string]bool{"": true}
+	for _, warning := range warnings {
+		if !told[warning] {
+			told[warning] = true
+			a.tell("aapi: warning: %s", token.Redact(warning))
+		}
+	}
 }
 
 // printRows aligns columns. An empty cell is a dash, so that each line has the same number of them.

@@ -67,7 +67,11 @@ func (a *app) policyFileCommand(use, short string, send func(context.Context, *c
 		}
 		defer c.Close()
 		req.Policy = file.Policy
-		return file.Locate(send(ctx, c, req))
+		if err := send(ctx, c, req); err != nil {
+			return file.Locate(err)
+		}
+		a.warn(file.Warnings...) // last, where a long plan does not scroll them away
+		return nil
 	})
 	cmd.ValidArgsFunction = nil
 	cmd.Flags().BoolVar(&req.Prune, "prune", false, "delete all that the file does not list, accounts included")

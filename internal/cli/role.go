@@ -38,6 +38,9 @@ var bindingTable = table[client.Binding]{
 }
 
 func (a *app) showRole(role client.Role, err error) error {
+	for _, rule := range role.Grants {
+		defer a.warn(patternWarning(rule.PathPattern, rule.Effect))
+	}
 	if err := roleTable.printOne(a)(role, err); err != nil || a.json {
 		return err
 	}
@@ -97,7 +100,9 @@ func (a *app) bindingCommands() []*cobra.Command {
 		if bind.Flags().Changed("scope") && filter.Scope == "" {
 			return errors.New("--scope is empty: leave it out to bind the role everywhere") // an unset shell variable must not widen it
 		}
-		return bindingTable.printOne(a)(c.Bind(ctx, client.BindingSpec{Role: args[0], Principal: args[1], Scope: filter.Scope}))
+		binding, err := c.Bind(ctx, client.BindingSpec{Role: args[0], Principal: args[1], Scope: filter.Scope})
+		defer a.warn(acl.BindingScope(binding.Scope).Warning())
+		return bindingTable.printOne(a)(binding, err)
 	})
 	unbind := a.online("unbind ROLE PRINCIPAL", "Remove a binding", func(ctx context.Context, c *client.Client, args []string) error {
 		binding := acl.Binding{Role: acl.Principal("role:" + args[0]), Principal: acl.Principal(args[1]), Scope: acl.BindingScope(filter.Scope)}

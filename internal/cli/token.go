@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
@@ -67,6 +68,7 @@ func (a *app) tokenCreateCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		a.warn(acl.ScopeWarnings(req.Scope)...)
 		return a.say(issued, "%s", issued.Token)
 	})
 	cmd.Flags().StringVar(&ttl, "ttl", "", "expire after this `duration`, such as 30d; by default never")

@@ -44,6 +44,12 @@ func (c *compiler) fail(field, key string, err error) {
 	c.invalid = append(c.invalid, client.FieldError{Field: field + "." + key, Message: key + ": " + token.Redact(err.Error())})
 }
 
+func (c *compiler) warn(field, key, warning string) {
+	if warning != "" {
+		c.state.Warnings = append(c.state.Warnings, client.FieldError{Field: field + "." + key, Message: token.Redact(warning)})
+	}
+}
+
 // parse reads one field that must not be empty, and notes what is wrong with it.
 func parse[T any](c *compiler, field, key, text string, read func(string) (T, error)) T {
 	value, err := read(text)
@@ -116,16 +122,19 @@ func (c *compiler) holder(field, text string) acl.Principal {
 }
 
 func (c *compiler) binding(field string, b client.BindingSpec) {
-	c.state.Bindings[acl.Binding{
+	binding := acl.Binding{
 		Principal: c.holder(field, b.Principal),
 		Role:      parse(c, field, "role", strings.TrimPrefix(b.Role, "role:"), acl.Role),
 		Scope:     parse(c, field, "scope", b.Scope, acl.ParseBindingScope),
-	}] = field
+	}
+	c.state.Bindings[binding] = field
+	c.warn(field, "scope", binding.Scope.Warning())
 }
 
 func (c *compiler) rule(field string, who acl.Principal, r client.Rule) {
 	pattern := parse(c, field, "path_pattern", r.PathPattern, func(text string) (acl.Pattern, error) { return acl.ParsePatternFor(who, text) })
 	effect := parse(c, field, "effect", string(r.Effect), acl.ParseEffect)
+	c.warn(field, "path_pattern", pattern.Warning(effect))
 	if len(r.Capabilities) == 0 {
 		c.fail(field, "capabilities", errors.New("missing"))
 	}

@@ -36,6 +36,8 @@ const (
 // File is a policy file that has been read and found valid.
 type File struct {
 	Policy client.Policy
+	// Warnings are the patterns and scopes that probably miss their aim, each with name and line.
+	Warnings []string
 
 	name     string
 	problems yamldoc.Problems
@@ -52,8 +54,9 @@ func Read(name string, r io.Reader) (*File, error) {
 	f := &File{name: name, lines: map[string]int{}, faulty: map[string]bool{}}
 	if root, ok := yamldoc.Parse(name, text, &f.problems); ok {
 		f.decode(root)
-		_, invalid := Compile(f.Policy)
+		state, invalid := Compile(f.Policy)
 		f.note(invalid)
+		f.warn(state.Warnings)
 	}
 	if err := f.problems.Err(); err != nil {
 		return nil, err
@@ -78,6 +81,16 @@ func (f *File) note(invalid []client.FieldError) {
 		if !f.faulty[e.Field] && !f.faulty[parent] {
 			f.problems.Add(f.name, f.line(e.Field), e.Message)
 		}
+	}
+}
+
+func (f *File) warn(doubtful []client.FieldError) {
+	var warnings yamldoc.Problems
+	for _, w := range doubtful {
+		warnings.Add(f.name, f.line(w.Field), w.Message)
+	}
+	if warnings.Count() > 0 {
+		f.Warnings = strings.Split(warnings.Error(), "\n")
 	}
 }
 

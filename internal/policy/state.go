@@ -15,6 +15,8 @@ type State struct {
 	Members  map[Member]string
 	Bindings map[acl.Binding]string
 	Grants   map[acl.Grant]string // those of roles too
+	// Warnings are the fields in which [Compile] found a pattern or scope that probably misses its aim.
+	Warnings []client.FieldError
 }
 
 // Record is an account, a group or a role. A nil field is one that the policy does not give.
@@ -30,7 +32,7 @@ type Member struct{ Group, Member acl.Principal }
 
 // NewState returns an empty state.
 func NewState() State {
-	return State{map[acl.Principal]Record{}, map[Member]string{}, map[acl.Binding]string{}, map[acl.Grant]string{}}
+	return State{map[acl.Principal]Record{}, map[Member]string{}, map[acl.Binding]string{}, map[acl.Grant]string{}, nil}
 }
 
 // Give adds a grant for each of the capabilities.

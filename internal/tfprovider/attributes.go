@@ -6,6 +6,8 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-framework-validators/setvalidator"
 	"github.com/hashicorp/terraform-plugin-framework/attr"
+	"github.com/hashicorp/terraform-plugin-framework/diag"
+	"github.com/hashicorp/terraform-plugin-framework/path"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema/booldefault"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema/planmodifier"
@@ -51,6 +53,13 @@ func (p parsed) ValidateString(_ context.Context, req validator.StringRequest, r
 	}
 	if err != nil {
 		resp.Diagnostics.AddAttributeError(req.Path, "Invalid value", err.Error())
+	}
+}
+
+// warn shows what the server's own check says of a pattern or a scope, if anything.
+func warn(diags *diag.Diagnostics, attribute, warning string) {
+	if warning != "" {
+		diags.AddAttributeWarning(path.Root(attribute), "This probably misses its aim", token.Redact(warning))
 	}
 }
 

@@ -41,7 +41,11 @@ func (bindings) schema() schema.Schema {
 
 func (bindings) gone() client.Code { return client.CodeBindingNotFound }
 
-func (bindings) validate(binding, *diag.Diagnostics) {}
+func (bindings) validate(b binding, diags *diag.Diagnostics) {
+	if scope, err := acl.ParseBindingScope(b.Scope.ValueString()); err == nil {
+		warn(diags, "scope", scope.Warning())
+	}
+}
 
 func (bindings) plan(b *binding) []claim {
 	if b.ID = joinID(b.Principal, b.Role, b.Scope); !known(b.ID) {

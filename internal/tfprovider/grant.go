@@ -14,6 +14,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
 type grant struct {
@@ -57,9 +58,11 @@ func (grants) validate(g grant, diags *diag.Diagnostics) {
 	if !known(g.Principal) {
 		principal = anyRole
 	}
-	if _, err := acl.ParsePatternFor(principal, g.PathPattern.ValueString()); err != nil {
-		diags.AddAttributeError(path.Root("path_pattern"), "Invalid value", err.Error())
+	pattern, err := acl.ParsePatternFor(principal, g.PathPattern.ValueString())
+	if err != nil {
+		diags.AddAttributeError(path.Root("path_pattern"), "Invalid value", token.Redact(err.Error()))
 	}
+	warn(diags, "path_pattern", pattern.Warning(acl.Effect(g.Effect.ValueString())))
 }
 
 func (grants) plan(g *grant) []claim {

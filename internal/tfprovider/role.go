@@ -74,7 +74,13 @@ func (r role) principal() acl.Principal { return acl.Principal("role:" + r.Name.
 
 func (roles) gone() client.Code { return client.CodeRoleNotFound }
 
-func (roles) validate(role, *diag.Diagnostics) {}
+func (roles) validate(r role, diags *diag.Diagnostics) {
+	for _, rule := range wireRules(r.Grants) {
+		if pattern, err := acl.ParsePatternFor(anyRole, rule.PathPattern); err == nil {
+			warn(diags, "grants", pattern.Warning(acl.Effect(rule.Effect)))
+		}
+	}
+}
 
 func (roles) plan(r *role) []claim {
 	r.ID, r.Principal = r.Name, prefixed("role:", r.Name)

@@ -1,6 +1,7 @@
 package tfprovider_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
@@ -68,5 +69,23 @@ func TestABadImportIDSaysWhatIsWrong(t *testing.T) {
 			_, ds := p.importID(c.kind, c.id)
 			ds.wantError(t, c.want)
 		})
+	}
+}
+
+func TestAPatternThatMissesItsAimIsWarnedOf(t *testing.T) {
+	rules := []attrs{{"path_pattern": unknown, "capabilities": []string{"read"}}, {"path_pattern": "{scope}/keys", "capabilities": []string{"read"}, "effect": "except"}}
+	for _, c := range []struct {
+		kind   string
+		config attrs
+		likely string
+	}{
+		{"aapi_grant", grantOn("secret/*", "read").with("effect", "except"), "remote/secret/*"},
+		{"aapi_grant", grantOn("remote/secret", "read").with("effect", unknown), "remote/secret/*"},
+		{"aapi_role", attrs{"name": "r", "grants": rules}, "{scope}/keys/*"},
+		{"aapi_binding", attrs{"principal": "ci", "role": "owner", "scope": "remote/v2/team"}, "remote/team"},
+	} {
+		if ds := unconfigured(t).validate(c.kind, c.config); ds.errors() != "" || !strings.Contains(ds.warnings(), "did you mean "+c.likely+"?") {
+			t.Errorf("%v: errors %q, warnings %q", c.config, ds.errors(), ds.warnings())
+		}
 	}
 }

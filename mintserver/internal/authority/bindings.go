@@ -7,11 +7,12 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
 func bindingToWire(b acl.Binding) client.Binding {
-	return client.Binding{ID: b.ID(), Principal: string(b.Principal), Role: b.Role.Name(), Scope: string(b.Scope)}
+	return client.Binding{ID: b.ID(), Principal: string(b.Principal), Role: b.Role.Name(), Scope: string(b.Scope), Warning: token.Redact(b.Scope.Warning())}
 }
 
 func parseBinding(p *Problems, prefix string, spec client.BindingSpec) acl.Binding {

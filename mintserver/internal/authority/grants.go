@@ -10,19 +10,22 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
+// grantToWire is for a grant as it is stored.
 func grantToWire(g acl.Grant) client.Grant {
-	return client.Grant{
-		ID: g.ID(), Principal: string(g.Principal), PathPattern: g.Pattern.String(),
-		Capability: client.Capability(g.Capability.String()), Effect: client.Effect(g.Effect),
-	}
+	wire := conferredToWire(g)
+	wire.ID, wire.Warning = g.ID(), grantWarning(g)
+	return wire
 }
 
 // conferredToWire is for a grant as it applies to someone. A role's may have its scope filled in,
 // and then it is not one that is stored, so it has no id.
 func conferredToWire(g acl.Grant) client.Grant {
-	wire := grantToWire(g)
-	if g.Principal.Kind() == acl.KindRole {
-		wire.ID = ""
+	wire := client.Grant{
+		Principal: string(g.Principal), PathPattern: g.Pattern.String(),
+		Capability: client.Capability(g.Capability.String()), Effect: client.Effect(g.Effect),
+	}
+	if g.Principal.Kind() != acl.KindRole {
+		wire.ID = g.ID()
 	}
 	return wire
 }
@@ -87,6 +90,7 @@ func (a *Authority) ChangeGrants(ctx context.Context, caller Caller, req client.
 	if err := p.Err(); err != nil {
 		return result, err
 	}
+	result.Warnings = grantWarnings(convert(asked[:len(req.Add)], func(c store.Change) acl.Grant { return *c.Grant }))
 	changes, err := a.commit(ctx, caller, func(d *draft) error {
 		d.add(asked...)
 		return nil
@@ -158,7 +162,10 @@ func (a *Authority) Grants(ctx context.Context, caller Caller, filter client.Gra
 	return scan(w, func(after store.Key, limit int) ([]acl.Grant, error) {
 		return a.store.Grants(ctx, only, after, limit)
 	}, store.GrantKey, func(g acl.Grant) (client.Grant, bool) {
-		return grantToWire(g), w.finds(string(g.Principal), g.Pattern.String()) && read(caller, func(v view) bool { return v.seesGrant(g) })
+		if !w.finds(string(g.Principal), g.Pattern.String()) || !read(caller, func(v view) bool { return v.seesGrant(g) }) {
+			return client.Grant{}, false
+		}
+		return grantToWire(g), true
 	})
 }
 

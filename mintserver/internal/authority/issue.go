@@ -169,6 +169,7 @@ func (a *Authority) issue(ctx context.Context, caller Caller, holder *owner, o o
 		row.ExpiresAt, row.MaxExpiresAt = earlier(row.ExpiresAt, caller.token.expiresAt), earlier(row.MaxExpiresAt, caller.token.expiresAt)
 	}
 	row.Label, row.Scope, issued.ExpiresAt = o.label, o.scope.Strings(), optionalTime(row.ExpiresAt)
+	issued.Warning = strings.Join(acl.ScopeWarnings(row.Scope), "\n")
 	action := "token.create"
 	if o.kind == client.TokenDynamic {
 		action = "token.mint"

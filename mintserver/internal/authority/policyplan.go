@@ -216,6 +216,7 @@ func (r *reconciler) unwanted(c store.Change) bool {
 // result words the changes that were made, or would be.
 func (r *reconciler) result(changes []store.Change) client.PolicyResult {
 	result := client.PolicyResult{Changes: make([]client.PolicyChange, 0, len(changes)), Kept: []client.PolicyChange{}}
+	result.Warnings = r.wanted.Warnings[:min(len(r.wanted.Warnings), maxProblems)]
 	removed := map[changeKey]bool{}
 	for _, c := range slices.SortedFunc(slices.Values(changes), compareChanges) {
 		key := keyOf(c)

@@ -15,7 +15,7 @@ import (
 func roleToWire(r *store.Role, grants []acl.Grant) client.Role {
 	return client.Role{
 		Name: r.Principal.Name(), Description: r.Description, Disabled: r.Disabled,
-		Builtin: r.Principal.IsBuiltin(), Grants: rulesToWire(grants),
+		Builtin: r.Principal.IsBuiltin(), Grants: rulesToWire(grants), Warnings: grantWarnings(grants),
 	}
 }
 

@@ -13,6 +13,7 @@ type bindingRow struct {
 	Who, Role         mention
 	Scope, Repository string
 	Where, Remove     string
+	Warning           string
 }
 
 // mayBind is the first of the authority's conditions. It also asks for all that the role confers.
@@ -29,7 +30,7 @@ func (v *visit) bindings(filter client.BindingFilter) (listing[bindingRow], erro
 		role, scope := acl.Principal("role:"+b.Role), acl.BindingScope(b.Scope)
 		row := bindingRow{
 			Who: v.mention(b.Principal), Role: v.mention(string(role)), Scope: b.Scope, Where: scope.Describe(acl.Principal(b.Principal)),
-			Remove: v.offer(v.mayBind(role, scope, acl.Delete), removeBindingPath, "id", b.ID),
+			Warning: b.Warning, Remove: v.offer(v.mayBind(role, scope, acl.Delete), removeBindingPath, "id", b.ID),
 		}
 		row.Role.Text = b.Role
 		if scope != acl.Everywhere && v.mayBind(role, scope, acl.Read) {
@@ -82,8 +83,8 @@ func (v *visit) roleField() (field, error) {
 }
 
 func bind(v *visit) (string, error) {
-	_, _, err := v.Authority.Bind(v.ctx, v.caller, client.BindingSpec{Principal: v.posted("principal"), Role: v.posted("role"), Scope: v.posted("scope")})
-	return "", err
+	b, _, err := v.Authority.Bind(v.ctx, v.caller, client.BindingSpec{Principal: v.posted("principal"), Role: v.posted("role"), Scope: v.posted("scope")})
+	return v.backWith(bindingsPath, b.ID, b.Warning), err
 }
 
 func removeBindingForm(v *visit) (form, error) {

@@ -18,11 +18,11 @@ var capabilityOptions = []option{
 
 // rule is the grants that differ in nothing but their capability: one row of a table.
 type rule struct {
-	Who          mention
-	Pattern      string
-	Effect       client.Effect
-	Capabilities []client.Capability
-	Remove       string
+	Who             mention
+	Pattern         string
+	Effect          client.Effect
+	Capabilities    []client.Capability
+	Remove, Warning string
 }
 
 // Names returns the capabilities in their usual order.
@@ -57,7 +57,7 @@ func (v *visit) dress(r rule) rule {
 	if p.Kind() == acl.KindRole {
 		removable = removable && !p.IsBuiltin() && v.may(p, acl.Write)
 	}
-	r.Who = v.mention(r.Who.Text)
+	r.Who, r.Warning = v.mention(r.Who.Text), pattern.Warning(acl.Effect(r.Effect))
 	r.Remove = v.offer(removable, removeGrantPath,
 		"principal", string(p), "path_pattern", r.Pattern, "effect", string(r.Effect), "held", strings.Join(r.Names(), ","))
 	return r
@@ -124,10 +124,14 @@ func (v *visit) chosenGrants(spec client.GrantSpec) ([]client.GrantSpec, error) 
 
 func addGrant(v *visit) (string, error) {
 	specs, err := v.chosenGrants(client.GrantSpec{Principal: v.posted("principal"), PathPattern: v.posted("path_pattern"), Effect: client.Effect(v.posted("effect"))})
-	if err == nil {
-		_, err = v.Authority.ChangeGrants(v.ctx, v.caller, client.GrantChanges{Add: specs})
+	if err != nil {
+		return "", err
 	}
-	return "", err
+	changed, err := v.Authority.ChangeGrants(v.ctx, v.caller, client.GrantChanges{Add: specs})
+	if err != nil || len(changed.Added) == 0 {
+		return "", err
+	}
+	return v.backWith(grantsPath, changed.Added[0].ID, changed.Added[0].Warning), nil
 }
 
 // namedGrant takes the query as it is: a pattern may end in a space.

@@ -83,10 +83,10 @@ func (v *visit) protect(formTargets string) {
 
 // frame is what the layout shows around a page.
 type frame[Page any] struct {
-	Title, Nonce string
-	Done         string
-	Shell        *shell // nil on a page that stands alone
-	Page         Page
+	Title, Nonce  string
+	Done, Warning string
+	Shell         *shell // nil on a page that stands alone
+	Page          Page
 }
 
 type shell struct {
@@ -160,7 +160,7 @@ func listOf(page string) string {
 
 // render answers with a page, inside the navigation if the viewer is known.
 func render[Page any](v *visit, status int, name, title string, page Page) error {
-	f := frame[Page]{Title: title, Page: page, Done: v.actions[Root+v.param(doneParam)].done}
+	f := frame[Page]{Title: title, Page: page, Done: v.actions[Root+v.param(doneParam)].done, Warning: v.addedWarning()}
 	if v.caller.Authenticated() {
 		identity, err := v.Authority.Whoami(v.ctx, v.caller)
 		if err != nil {

@@ -93,6 +93,7 @@ func newTokenForm(v *visit) (form, error) {
 type issuedPage struct {
 	client.IssuedToken
 	Label    string
+	Warnings []string
 	Snippets []snippet
 	Back     string
 }
@@ -118,7 +119,7 @@ func createToken(v *visit) (string, error) {
 	if req.ServiceAccount != "" {
 		back = pageOf(acl.Principal(issued.Principal))
 	}
-	page := issuedPage{IssuedToken: issued, Label: req.Label, Snippets: snippets(v.publicURL(), issued.Token), Back: v.back(back)}
+	page := issuedPage{IssuedToken: issued, Label: req.Label, Warnings: lines(issued.Warning), Snippets: snippets(v.publicURL(), issued.Token), Back: v.back(back)}
 	return "", render(v, http.StatusOK, "issued", "Your new token", page)
 }
 

@@ -7,6 +7,7 @@ for (const element of document.querySelectorAll("[data-needs-script]")) element.
 const address = new URL(location.href);
 if (address.searchParams.has("done")) {
   address.searchParams.delete("done");
+  address.searchParams.delete("added");
   history.replaceState(null, "", address);
 }
 
