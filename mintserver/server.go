@@ -127,6 +127,7 @@ func (s *Server) startTelemetry(context.Context) error {
 	}
 	s.metrics = metrics.New(s.authority, dropped)
 	s.recorders = append(s.recorders, s.metrics)
+	s.authority.RecordDenialsWith(s.recorders)
 	return nil
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/version"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
@@ -152,8 +153,12 @@ func handle[In, Out any](s *api, op operation, do func(context.Context, authorit
 	described := s.describe(op)
 	described.Middlewares = huma.Middlewares{s.gate(op)}
 	huma.Register(s.huma, described, func(ctx context.Context, in *In) (*Out, error) {
-		out, err := do(ctx, ctx.Value(callerKey{}).(authority.Caller), in)
+		caller := ctx.Value(callerKey{}).(authority.Caller)
+		out, err := do(ctx, caller, in)
 		if err != nil {
+			// An open route has only a secret in the body to go by.
+			caller.Rejected = op.open && client.HasCode(err, client.CodeForbidden)
+			s.Authority.RecordDenial(audit.API, op.id, described.Method, caller, err)
 			return nil, problem{s.Authority.Refusal(err)}
 		}
 		return out, nil

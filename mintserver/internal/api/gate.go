@@ -11,6 +11,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 )
 
@@ -28,6 +29,7 @@ func (s *api) gate(op operation) func(huma.Context, func(huma.Context)) {
 			refusal = keepSmall(w, r)
 		}
 		if refusal != nil {
+			s.Authority.RecordDenial(audit.API, op.id, r.Method, caller, refusal)
 			WriteProblem(w, refusal)
 			s.Observe(op.id, refusal.Status, time.Since(began))
 			return

@@ -1,4 +1,5 @@
-// Package audit describes enforcement's decisions and writes them to the audit log.
+// Package audit describes enforcement's decisions and the auth API's refusals, and
+// writes them to the audit log.
 //
 // Changes are not recorded here: the store keeps each in the transaction that makes it.
 package audit
@@ -48,6 +49,25 @@ type Event struct {
 	Capability acl.Capability
 	Grant      *acl.Grant // the deciding grant, or nil
 	Result     Result
+	Call       *Call // nil for a request for an artifact
+}
+
+// Source is a way into the server's own operations.
+type Source string
+
+// The sources.
+const (
+	API     Source = "api"
+	Console Source = "console"
+)
+
+// Call is a refused call to one of the server's own operations. It has no path, since that may hold
+// a secret that was put in the wrong place.
+type Call struct {
+	Source    Source `json:"source"`
+	Operation string `json:"operation"` // one of a fixed set
+	Code      string `json:"code"`
+	Reason    string `json:"reason"` // as the caller was told, so without a token
 }
 
 // Recorder takes note of decisions. Record runs on the request's path: it never waits, and should

@@ -52,6 +52,7 @@ type line struct {
 	Whole      bool           `json:"whole,omitempty"`
 	Capability acl.Capability `json:"capability,omitempty"`
 	Grant      *lineGrant     `json:"grant"`
+	*Call
 }
 
 type lineGrant struct {
@@ -129,7 +130,7 @@ func (l *Log) run() {
 func (l *Log) write(e stamped) {
 	entry := line{
 		e.at.UTC(), e.Result.String(), e.Principal, e.TokenID, e.Rejected, e.Address,
-		token.Redact(e.Method), token.Redact(e.Resource), e.Whole, e.Capability, nil,
+		token.Redact(e.Method), token.Redact(e.Resource), e.Whole, e.Capability, nil, e.Call,
 	}
 	if g := e.Grant; g != nil {
 		entry.Grant = &lineGrant{g.Principal, g.Pattern, g.Effect}

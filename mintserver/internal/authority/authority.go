@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/traffic"
 )
@@ -51,6 +52,7 @@ type Authority struct {
 	counts  counters
 	traffic *traffic.Summary
 
+	denials  audit.Recorder           // may be nil
 	exposure atomic.Pointer[exposure] // as last worked out
 
 	background context.Context // ends at Close

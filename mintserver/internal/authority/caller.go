@@ -2,6 +2,7 @@ package authority
 
 import (
 	"net/netip"
+	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
@@ -126,11 +127,15 @@ func (v view) need(resource string, capabilities ...acl.Capability) error {
 		return unauthenticated()
 	}
 	for _, c := range capabilities {
-		if d := v.subject.Decide(resource, c, v.caller.scope()); d.OutOfScope {
-			return forbidden("this needs %s on %s, which is outside the token's scope", c, resource)
-		} else if !d.Allowed {
-			return forbidden("this needs %s on %s, which %s does not have", c, resource, v.caller.Principal)
+		d := v.subject.Decide(resource, c, v.caller.scope())
+		if d.Allowed {
+			continue
 		}
+		refusal := forbidden("this needs %s on %s, which %s does not have", c, resource, v.caller.Principal)
+		if d.OutOfScope {
+			refusal = forbidden("this needs %s on %s, which is outside the token's scope", c, resource)
+		}
+		return denial{error: refusal, resource: resource, capability: c, grant: d.Grant}
 	}
 	return nil
 }
@@ -146,7 +151,11 @@ func (v view) manages(region acl.Region, capability acl.Capability) bool {
 
 func (v view) needToManage(region acl.Region, capability acl.Capability) error {
 	if !v.manages(region, capability) {
-		return forbidden("this needs %s on all of admin/grants/%s, which %s does not have", capability, region, v.caller.Principal)
+		resource := "admin/grants/" + region.String()
+		return denial{
+			error:    forbidden("this needs %s on all of %s, which %s does not have", capability, resource, v.caller.Principal),
+			resource: resource, whole: strings.HasSuffix(resource, "*"), capability: capability,
+		}
 	}
 	return nil
 }

@@ -96,6 +96,7 @@ func (c *console) private(serve handler) http.Handler {
 			return err
 		}
 		if !v.caller.Authenticated() {
+			v.recordDenial(errNotLoggedIn)
 			v.redirect(login.FormURL(v.here()))
 			return nil
 		}

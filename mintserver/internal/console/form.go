@@ -130,7 +130,7 @@ func (a action) present(v *visit, refusal *client.Error) error {
 func (a action) submit(v *visit) error {
 	next, err := a.run(v)
 	if err != nil {
-		return a.present(v, v.Authority.Refusal(err))
+		return a.present(v, v.refusal(err))
 	}
 	if a.done == "" {
 		return nil

@@ -38,6 +38,8 @@ func showLogin(v *visit) error { return v.presentLogin(http.StatusOK, login.Fail
 func logIn(v *visit) error {
 	if err := v.Login.LogIn(v.w, v.r, v.posted("username"), v.r.PostForm.Get("password")); err != nil {
 		failure := login.FailureOf(err)
+		v.caller.Rejected = failure == login.FailureCredentials
+		v.recordDenial(failure)
 		return v.presentLogin(failure.Status(), failure)
 	}
 	v.redirect(login.SafeRedirect(v.param("next")))

@@ -187,7 +187,7 @@ func write[Page any](v *visit, status int, name string, f frame[Page]) error {
 
 // fail answers with the page for an error.
 func (v *visit) fail(err error) {
-	refusal := v.Authority.Refusal(err)
+	refusal := v.refusal(err)
 	title, known := map[int]string{
 		http.StatusForbidden:           "You cannot do this",
 		http.StatusNotFound:            "Nothing here",

@@ -45,7 +45,7 @@ func showTester(v *visit) error {
 	status := http.StatusOK
 	if page.Resource != "" {
 		if err := v.test(&page); err != nil {
-			refusal := v.Authority.Refusal(err)
+			refusal := v.refusal(err)
 			status = refusal.Status
 			f.blame(refusal)
 		}

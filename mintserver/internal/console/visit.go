@@ -19,6 +19,7 @@ type visit struct {
 	r      *http.Request
 	caller authority.Caller
 	query  url.Values
+	denied bool   // a refusal has been recorded
 	nonce  string // names the one script and style sheet that the page may load
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
@@ -128,10 +129,20 @@ func (e *Enforcer) ServeToken(w http.ResponseWriter, r *http.Request) {
 		writeJSON(w, "application/json", http.StatusOK, tokenAnswer{bearer, bearer, tokenSeconds})
 		return
 	}
+	e.recordLoginRefusal(r, refused)
 	if refused.status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", basicChallenge)
 	}
 	writeError(w, asRegistryError, refused.status, refused.message)
+}
+
+// recordLoginRefusal is the only trace of a docker login that fails, since no other request follows.
+func (e *Enforcer) recordLoginRefusal(r *http.Request, refused *refusal) {
+	stranger, code := authority.Caller{Address: e.Resolver.ClientAddress(r)}, client.CodeThrottled
+	if refused.status == http.StatusUnauthorized {
+		stranger.Rejected, code = true, client.CodeUnauthenticated
+	}
+	e.Authority.RecordDenial(audit.API, "registry-token", r.Method, stranger, authority.Refuse(refused.status, code, "%s", refused.message))
 }
 
 func (e *Enforcer) bearerFor(w http.ResponseWriter, r *http.Request) (string, *refusal) {

@@ -2,12 +2,14 @@ package login
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/terminallogin"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/api"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 )
 
@@ -57,6 +59,7 @@ func redirect(w http.ResponseWriter, r *http.Request, target string) {
 
 // refuse sends a browser back to the login page, and gives anything else a problem.
 func (s *Service) refuse(w http.ResponseWriter, r *http.Request, next string, failure Failure) {
+	s.recordDenial(r, failure)
 	if fromBrowser(r) {
 		redirect(w, r, withQuery(FormPath, next, failure))
 		return
@@ -65,6 +68,21 @@ func (s *Service) refuse(w http.ResponseWriter, r *http.Request, next string, fa
 		w.Header().Set("Retry-After", "60")
 	}
 	api.WriteProblem(w, s.authority.Refusal(failure))
+}
+
+// operations are the routes' ids in the OpenAPI document.
+var operations = map[string]string{
+	"GET " + LoginPath: "login", "POST " + LoginPath: "login-password", "GET " + CallbackPath: "callback",
+	"POST " + LogoutPath: "logout", "POST " + terminallogin.ExchangePath: "login-exchange",
+}
+
+// recordDenial leaves out the user's name, where a password is often typed.
+func (s *Service) recordDenial(r *http.Request, err error) {
+	stranger := authority.Caller{
+		Address:  s.resolver.ClientAddress(r),
+		Rejected: errors.Is(err, FailureCredentials) || errors.Is(err, FailureAnswer) || errors.Is(err, errBadCode),
+	}
+	s.authority.RecordDenial(audit.API, operations[r.Pattern], r.Method, stranger, err)
 }
 
 func (s *Service) servePassword(w http.ResponseWriter, r *http.Request) {
@@ -87,6 +105,7 @@ func (s *Service) servePassword(w http.ResponseWriter, r *http.Request) {
 func (s *Service) serveLogout(w http.ResponseWriter, r *http.Request) {
 	switch err := s.LogOut(w, r); {
 	case err != nil:
+		s.recordDenial(r, err)
 		// Not the login page, which would look as if the logout had worked.
 		api.WriteProblem(w, s.authority.Refusal(err))
 	case fromBrowser(r):
@@ -106,6 +125,7 @@ func (s *Service) serveExchange(w http.ResponseWriter, r *http.Request) {
 	}
 	issued, err := s.exchange(r.Context(), exchange, s.resolver.ClientAddress(r))
 	if err != nil {
+		s.recordDenial(r, err)
 		api.WriteProblem(w, s.authority.Refusal(err))
 		return
 	}

@@ -24,6 +24,7 @@ type Metrics struct {
 	registry  *prometheus.Registry
 	decisions [][]prometheus.Counter // by result and capability, so that a request looks nothing up
 	rejected  prometheus.Counter
+	refusals  *prometheus.CounterVec
 	requests  *prometheus.CounterVec
 	durations *prometheus.HistogramVec
 }
@@ -33,7 +34,7 @@ func New(a *authority.Authority, droppedLines func() uint64) *Metrics {
 	m := &Metrics{registry: prometheus.NewRegistry()}
 	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(m.registry)
-	decisions := with.NewCounterVec(prometheus.CounterOpts{Name: "aapi_decisions_total", Help: "Decisions about artifact requests."}, []string{"result", "capability"})
+	decisions := with.NewCounterVec(prometheus.CounterOpts{Name: "aapi_decisions_total", Help: "Decisions about artifact requests, and refused calls to the auth API and the console."}, []string{"result", "capability"})
 	for _, result := range audit.Results() {
 		row := []prometheus.Counter{decisions.WithLabelValues(result.String(), "none")}
 		for _, c := range acl.All.List() {
@@ -42,6 +43,9 @@ func New(a *authority.Authority, droppedLines func() uint64) *Metrics {
 		m.decisions = append(m.decisions, row)
 	}
 	m.rejected = with.NewCounter(prometheus.CounterOpts{Name: "aapi_rejected_credentials_total", Help: "Decisions about requests whose credential was not valid."})
+	m.refusals = with.NewCounterVec(prometheus.CounterOpts{
+		Name: "aapi_refused_calls_total", Help: "Calls to the auth API and the console that were refused for who made them.",
+	}, []string{"source", "operation", "code"})
 	m.requests = with.NewCounterVec(prometheus.CounterOpts{Name: "aapi_api_requests_total", Help: "Requests to the auth API."}, []string{"operation", "status"})
 	m.durations = with.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "aapi_api_request_duration_seconds", Help: "Time to answer requests to the auth API.", Buckets: []float64{.001, .005, .02, .05, .25, 1, 5},
@@ -83,6 +87,9 @@ func (m *Metrics) Record(e audit.Event) {
 	m.decisions[e.Result][bits.Len8(uint8(e.Capability))].Inc()
 	if e.Rejected {
 		m.rejected.Inc()
+	}
+	if call := e.Call; call != nil {
+		m.refusals.WithLabelValues(string(call.Source), call.Operation, call.Code).Inc()
 	}
 }
 
