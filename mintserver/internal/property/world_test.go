@@ -169,7 +169,9 @@ func (r *trial) drawBinding(holder string) client.BindingSpec {
 // change has the administrator make one random change. holders are those, besides roles, who may be given something.
 func (r *trial) change(holders ...string) {
 	role := pick(r, roles...)
-	switch n := r.random.IntN(20); {
+	switch n := r.random.IntN(22); {
+	case n >= 20:
+		r.nest(pick(r, holders...), role)
 	case n < 6:
 		r.grant(r.drawGrants("role:" + role))
 	case n < 8:
@@ -194,6 +196,22 @@ func (r *trial) change(holders ...string) {
 		r.note("unbind %v", b)
 		check(r.Admin.Unbind(r.Context(), r.bindingID(b)))
 		r.model.bindings = without(r.model.bindings, b)
+	}
+}
+
+// nest gives holder a role inside a role, in two scopes that may overlap. Chance alone seldom does.
+func (r *trial) nest(holder, outer string) {
+	near := []string{"remote/team", "remote/team", "remote/team/al", "remote/team/keys", "remote/team/{self}", "remote/{self}"}
+	inner := pick(r, without(slices.Clone(roles), outer)...)
+	steps := []func(){
+		func() { r.bind(client.BindingSpec{Principal: holder, Role: outer, Scope: pick(r, near...)}) },
+		func() {
+			r.bind(client.BindingSpec{Principal: "role:" + outer, Role: inner, Scope: pick(r, append(near, "", "")...)})
+		},
+		func() { r.grant(specs("role:"+inner, r.rule(rolePatterns))) },
+	}
+	for _, i := range r.random.Perm(len(steps)) {
+		steps[i]()
 	}
 }
 
