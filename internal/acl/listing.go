@@ -79,3 +79,23 @@ func (s *Subject) Bindings() []Held {
 	}
 	return all
 }
+
+// WithoutScopes returns a subject that has, of each role that s holds in a scope, the grants that
+// name their resources outright. What it allows and s does not, a scope has cut off.
+func (s *Subject) WithoutScopes() *Subject {
+	loose, taken := &Subject{policy: s.policy, version: s.version, self: s.self, budget: s.budget}, map[Principal]bool{}
+	for _, h := range s.Bindings() {
+		if h.Within == Everywhere || taken[h.Role] {
+			continue
+		}
+		taken[h.Role] = true
+		set := &ruleSet{}
+		for _, g := range s.policy.GrantsOf(h.Role) {
+			if !g.Pattern.UsesScope() {
+				set.add(g)
+			}
+		}
+		loose.own = append(loose.own, set)
+	}
+	return loose
+}

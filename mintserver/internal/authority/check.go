@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
@@ -120,7 +121,16 @@ func (a *Authority) Check(_ context.Context, caller Caller, req client.CheckRequ
 		}
 		if err == nil {
 			subject = subject.On(v.budget)
-			response.Results = convert(questions, func(q question) client.Verdict { return verdict(q, q.ask(subject, scope), note) })
+			withoutScopes := sync.OnceValue(subject.WithoutScopes)
+			response.Results = convert(questions, func(q question) client.Verdict {
+				answer := verdict(q, q.ask(subject, scope), note)
+				if answer.Grant == nil && !q.whole {
+					if d := q.ask(withoutScopes(), nil); d.Allowed {
+						answer.Reason += fmt.Sprintf("; %s would, but this is outside the scope in which that role is held", d.Grant)
+					}
+				}
+				return answer
+			})
 		}
 		return response, err
 	})

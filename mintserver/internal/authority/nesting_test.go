@@ -40,6 +40,12 @@ bindings:
 	err = s.Admin.DeleteAccount(t.Context(), "admin")
 	require.True(t, client.HasCode(err, client.CodeLastAdministrator), err)
 
+	answer, err := ci.Check(t.Context(), client.CheckRequest{Checks: []client.Question{{Resource: "remote/base/x", Capability: client.Read}}})
+	require.NoError(t, err)
+	require.Equal(t, client.Verdict{
+		Reason: "no grant gives read on remote/base/x; role:dev: allow read remote/base/* would, but this is outside the scope in which that role is held",
+	}, answer.Results[0])
+
 	me, err := ci.Whoami(t.Context())
 	require.NoError(t, err)
 	require.Equal(t, []string{"admin", "dev"}, me.Roles)

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net/http"
 	"slices"
@@ -68,6 +69,8 @@ func newWorld(t *testing.T, moreAccounts ...string) *world {
 	provider := oidctest.Start(t)
 	w := &world{browsers: map[string]*browsertest.Browser{}, Server: servertest.Start(t, func(c *mintserver.Config) {
 		c.Enforce, c.Login.OIDC, c.PublicURL = true, provider.Config(), servertest.Self
+		// The server would warn of every policy that is open to anonymous.
+		c.Logger = slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelError}))
 	})}
 	w.CloseAnonymous(t)
 	for _, p := range people {
