@@ -216,3 +216,27 @@ func TestGoSpellingsDecideAlike(t *testing.T) {
 		}
 	})
 }
+
+func FuzzSpellings(f *testing.F) {
+	for _, c := range spellings {
+		f.Add(c.pattern, c.resource)
+	}
+	f.Fuzz(func(t *testing.T, text, resource string) {
+		pattern, err := acl.ParsePattern("remote/r/" + text)
+		resource = "remote/r/" + resource
+		if clean, invalid := acl.CleanResource(resource); err != nil || invalid != nil || clean != resource {
+			return
+		}
+		allowing, excepting := acl.NewPolicy(), policyOf(t, "ci read remote/*")
+		allowing.SetGrant(acl.Grant{Principal: "ci", Pattern: pattern, Capability: acl.Read, Effect: acl.Allow}, true)
+		excepting.SetGrant(acl.Grant{Principal: "ci", Pattern: pattern, Capability: acl.Read, Effect: acl.Except}, true)
+		left := excepting.Subject(identity("ci"))
+		refused := !left.Decide(resource, acl.Read, nil).Allowed
+		if !refused && allowing.Subject(identity("ci")).Decide(resource, acl.Read, nil).Allowed {
+			t.Error("an allow reaches further than an exception")
+		}
+		if refused && left.Covers(acl.Subtree(resource), acl.Read, nil).Allowed {
+			t.Error("it is refused, yet all of it is allowed")
+		}
+	})
+}
