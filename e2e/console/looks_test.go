@@ -129,6 +129,16 @@ func TestEveryPageFitsAPhoneAndFollowsTheColourScheme(t *testing.T) {
 	}
 	b.open("/auth/").inspect("home")
 
+	b.open("/auth/grants/new").fill("principal", "anonymous", "path_pattern", "secret/*").tick("except").submit().
+		sees("did you mean remote/secret/*?").inspect("warning")
+	leaked := must(s.Admin.CreateToken(t.Context(), client.CreateTokenRequest{ServiceAccount: "deploy", Label: "Leaked"}))
+	thief := must(client.New(client.Config{BaseURL: s.URL, Token: leaked.Token}))
+	defer thief.Close()
+	successor := must(thief.Rotate(t.Context(), client.RotateRequest{}))
+	b.open("/auth/account?name=deploy").sees("Succeeds " + leaked.ID).inspect("line")
+	b.click("Revoke the whole line").sees(successor.ID).inspect("successors")
+	b.submit().seesNo("Leaked")
+
 	long := strings.Repeat("w", 250)
 	must(s.Admin.CreateGroup(t.Context(), client.GroupSpec{Name: long, Description: long, Members: []string{"user:" + long}}))
 	s.Grant(t, "group:"+long, "read:remote/"+long+"/*")
