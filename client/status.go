@@ -22,7 +22,7 @@ type Status struct {
 	Ready     bool      `json:"ready" doc:"False while the server is stopping. One that cannot decide answers 503."`
 	Database  string    `json:"database" enum:"sqlite,postgresql"`
 	Replicas  []Replica `json:"replicas" nullable:"false" doc:"The servers that use the database, this one first"`
-	Anonymous []Grant   `json:"anonymous" nullable:"false" doc:"All grants that apply without a credential, with the scopes of roles filled in"`
+	Anonymous []Grant   `json:"anonymous" nullable:"false" doc:"The grants that have an effect without a credential, with the scopes of roles filled in"`
 	Findings  []Finding `json:"findings" nullable:"false"`
 }
 

@@ -121,6 +121,18 @@ func TestStatusFindsWhatAnonymousCanReallyChange(t *testing.T) {
 	}
 }
 
+func TestStatusListsOnlyTheGrantsThatCountForAnonymous(t *testing.T) {
+	s := servertest.Start(t, lockedDown)
+	s.Grant(t, "anonymous", "read:remote/*", "except read:remote/keys/*", "read:admin/audit", "create:remote/hub/{self}/*")
+	status, err := s.Admin.Status(t.Context())
+	require.NoError(t, err)
+	var patterns []string
+	for _, g := range status.Anonymous {
+		patterns = append(patterns, g.PathPattern)
+	}
+	require.Equal(t, []string{"remote/*", "remote/keys/*"}, patterns)
+}
+
 func TestStatusFindsAStoredExceptionThatMissesItsAim(t *testing.T) {
 	s := servertest.Start(t, lockedDown)
 	s.Grant(t, "anonymous", "read:remote/*", "except read:remote/keys/*", "except read,delete:remotes/secret/*")

@@ -15,7 +15,7 @@ var (
 	calendarUnit = regexp.MustCompile(`(?i)\d\s*(w|wks?|weeks?|mo|mos|mon|mths?|months?|y|yrs?|years?)(\d|$)`)
 	bareMinutes  = regexp.MustCompile(`^[\d.]+m$`)
 
-	errAmbiguousUnit = errors.New("M may mean months or minutes: write days, such as 180d, or minutes with a small m")
+	errAmbiguousUnit = errors.New("the unit M may mean months or minutes: write days, such as 180d, or minutes with a small m")
 	errCalendarUnit  = errors.New("the largest unit is d: write weeks, months and years as days, such as 7d, 180d or 365d")
 )
 

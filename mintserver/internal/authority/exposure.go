@@ -37,13 +37,17 @@ func (a *Authority) AnonymousChanges() (client.Finding, bool) {
 	return e.finding, e.finding.Code != ""
 }
 
-// changingGrants returns anonymous's allows for more than reading, but for those that give nothing:
-// an exception takes all of them back, or they are about users or the auth API.
 func changingGrants(anonymous *acl.Subject) []acl.Grant {
+	return slices.DeleteFunc(effectiveGrants(anonymous), func(g acl.Grant) bool { return g.Effect != acl.Allow || g.Capability == acl.Read })
+}
+
+// effectiveGrants leaves out the grants that are about users, and the allows that give anonymous
+// nothing: an exception takes all of them back, or they are about the auth API.
+func effectiveGrants(anonymous *acl.Subject) []acl.Grant {
 	return slices.DeleteFunc(anonymous.Grants(), func(g acl.Grant) bool {
 		text := g.Pattern.String()
-		if g.Effect != acl.Allow || g.Capability == acl.Read || strings.Contains(text, acl.SelfPlaceholder) {
-			return true
+		if personal := strings.Contains(text, acl.SelfPlaceholder); personal || g.Effect == acl.Except {
+			return personal
 		}
 		// No pattern holds a NUL, so an exception matches it only with a wildcard, which matches all else there too.
 		// A final /* also stands for the folder itself.

@@ -31,7 +31,7 @@ func (a *Authority) Status(ctx context.Context, caller Caller) (client.Status, e
 		status.Findings = append(status.Findings, finding)
 	}
 	exceptions := read(caller, func(v view) []acl.Grant {
-		status.Anonymous = convert(v.model.subject(v.anonymous).Grants(), conferredToWire)
+		status.Anonymous = convert(effectiveGrants(v.model.subject(v.anonymous)), conferredToWire)
 		status.Findings = append(status.Findings, v.classFindings()...)
 		return v.exceptions()
 	})

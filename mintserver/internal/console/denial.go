@@ -23,7 +23,8 @@ func (v *visit) recordDenial(err error) {
 		return
 	}
 	// The route and not the path, which anyone can vary.
-	page := strings.TrimSuffix(v.r.Pattern[strings.Index(v.r.Pattern, "/"):], "{$}")
+	_, route, _ := strings.Cut(v.r.Pattern, Root)
+	page := Root + strings.TrimSuffix(route, "{$}")
 	caller := v.caller
 	caller.Address = v.Resolver.ClientAddress(v.r) // a form may be refused before its sender is known
 	v.denied = v.Authority.RecordDenial(audit.Console, page, v.r.Method, caller, err)
