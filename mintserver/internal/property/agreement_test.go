@@ -100,7 +100,7 @@ func (d disagreements) lookAt(c credential) {
 	me := must(c.client.Whoami(d.Context()))
 	for i, allowed := range d.can(c.client, "") {
 		d.compare("can", who, questions[i], allowed, want[i])
-		if listed, clear := d.readWhoami(c.person, me, questions[i]); clear {
+		if listed, readable := d.readWhoami(c.person, me, questions[i]); readable {
 			d.compare("whoami", who, questions[i], listed, want[i])
 		}
 
@@ -170,9 +170,9 @@ func (r *trial) attemptAuthAPI(c credential, q client.Question) (passed, tried b
 	return err == nil, true
 }
 
-// readWhoami decides from the listed grants, as their reader would. It is not clear where a role's
+// readWhoami decides from the listed grants, as their reader would. That cannot be done where a role's
 // allow and exception cross, neither inside the other: which of those wins is not in the list.
-func (r *trial) readWhoami(p person, me client.Identity, q client.Question) (allowed, clear bool) {
+func (r *trial) readWhoami(p person, me client.Identity, q client.Question) (allowed, readable bool) {
 	byPrincipal := map[string][]client.GrantSpec{}
 	for _, g := range me.Grants {
 		byPrincipal[g.Principal] = append(byPrincipal[g.Principal], client.GrantSpec{PathPattern: g.PathPattern, Capability: g.Capability, Effect: g.Effect})
@@ -235,8 +235,10 @@ func (d disagreements) lookAtWhoCan() {
 		for _, holder := range must(client.Collect(d.Admin.WhoCan(d.Context(), q))) {
 			listed[holder.Principal] = true
 		}
+		// Anyone can leave their credential out, so listing anonymous lists them all.
+		open := d.model.allows(person{principal: "anonymous"}, nil, q)
 		for _, p := range people {
-			d.compare("who-can", p.principal, q, listed[p.principal] || listed["anonymous"], d.model.allows(p, nil, q))
+			d.compare("who-can", p.principal, q, listed[p.principal] || listed["anonymous"], open || d.model.allows(p, nil, q))
 		}
 		for _, who := range collectives {
 			d.compare("who-can", who, q, listed[who], d.model.gives(who, "", q))
