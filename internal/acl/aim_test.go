@@ -126,7 +126,7 @@ func TestScopesAreCheckedLikePatterns(t *testing.T) {
 func TestWhatIsNoPatternIsRefusedWithTheLikelySpelling(t *testing.T) {
 	for text, likely := range map[string]string{
 		"/remote/secret/*": "remote/secret/*", "remote/secret/": "remote/secret/*", "/secret": "remote/secret/*", "./remote//secret/**": "remote/secret/*",
-		`remote\secret\*`: "remote/secret/*", " /remote/secret/*  ": "remote/secret/*", "/api/v1/virtual/all/": "virtual/all/*",
+		`remote\secret\*`: "remote/secret/*", "remote/secret/*\r\n": "remote/secret/*", "/api/v1/virtual/all/": "virtual/all/*",
 		"https://ci:hunter2@example.com/api/v1/remote/secret/a.tgz?key=hunter2": "remote/secret/a.tgz", "http://localhost:8000/v2/hub/app/": "remote/hub/app/*",
 		"https://example.com": "", "/": "", "remote/a/../b": "", "remote/**/keys": "", "{scope}/*": "",
 	} {
