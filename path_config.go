@@ -2,6 +2,7 @@ package artifactapi
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
@@ -60,6 +61,7 @@ func configFields() map[string]*framework.FieldSchema {
 		"request_timeout":   {Type: framework.TypeDurationSecond, Default: 30, Description: "How long a call to the server may take, up to 10m."},
 		"verify_connection": {Type: framework.TypeBool, Default: true, Description: "Whether to try the address and token before saving them."},
 		"rotation_period":   {Type: framework.TypeDurationSecond, Description: "How often to rotate the token, checked every minute. 0 turns it off."},
+		"renewal_data":      {Type: framework.TypeBool, Description: "Whether a renewal returns token_id, service_account, expires_at and base_url. That breaks agents' templates."},
 	}
 }
 
@@ -97,6 +99,7 @@ func (p *plugin) readConfig(ctx context.Context, req *logical.Request, _ *framew
 		"request_timeout":     wholeSeconds(config.RequestTimeout),
 		"verify_connection":   config.VerifyConnection,
 		"rotation_period":     wholeSeconds(config.RotationPeriod),
+		"renewal_data":        config.RenewalData,
 		"token_id":            config.TokenID,
 		"last_rotated":        timestamp(config.LastRotated),
 		"next_rotation":       timestamp(config.NextRotation),
@@ -117,6 +120,7 @@ func (p *plugin) writeConfig(ctx context.Context, req *logical.Request, data *fr
 		RequestTimeout:   in.duration("request_timeout"),
 		VerifyConnection: field[bool](in, "verify_connection"),
 		RotationPeriod:   in.duration("rotation_period"),
+		RenewalData:      field[bool](in, "renewal_data"),
 	}
 	if refusal := in.refusal(); refusal != nil {
 		return refusal, nil
@@ -125,7 +129,15 @@ func (p *plugin) writeConfig(ctx context.Context, req *logical.Request, data *fr
 }
 
 func (p *plugin) deleteConfig(ctx context.Context, req *logical.Request, _ *framework.FieldData) (*logical.Response, error) {
-	return nil, p.engine.DeleteConfig(ctx, req.Storage)
+	static, err := p.engine.StaticRoleNames(ctx, req.Storage)
+	if err != nil {
+		return nil, err
+	}
+	var warnings []string
+	if len(static) > 0 {
+		warnings = append(warnings, fmt.Sprintf("the tokens of %d static roles live on: delete those roles before you unmount, which would not revoke them", len(static)))
+	}
+	return withWarnings(warnings, p.engine.DeleteConfig(ctx, req.Storage))
 }
 
 func (p *plugin) rotateRoot(ctx context.Context, req *logical.Request, data *framework.FieldData) (*logical.Response, error) {

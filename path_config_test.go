@@ -112,9 +112,9 @@ func TestTheServerIsAskedOnlyWhenItMatters(t *testing.T) {
 	r := newRig(t)
 	r.fail("http", refused)
 	r.write("config", fields{"request_timeout": "5s", "rotation_period": 0})
-	r.wantRefusal(r.tryWrite("config", fields{"token": r.rootToken}), "could not be verified")
+	r.wantOutage(r.tryWrite("config", fields{"token": r.rootToken}), "could not be verified")
 	r.write("config", fields{"token": r.rootToken, "verify_connection": false})
-	r.wantRefusal(r.tryWrite("config", fields{"verify_connection": true}), "could not be verified")
+	r.wantOutage(r.tryWrite("config", fields{"verify_connection": true}), "could not be verified")
 }
 
 func TestAChangedURLDoesNotReceiveTheOldServersToken(t *testing.T) {
@@ -168,6 +168,7 @@ func TestConfigWarnsOfPoorChoices(t *testing.T) {
 		{"expires at", fields{"token": r.creds().token}},
 		{"cannot mint yet", fields{"token": r.server.Account(t, "idle")}},
 		{"can mint for admin", fields{"token": r.server.AdminToken}},
+		{"max_request_duration", fields{"request_timeout": "91s"}},
 		{"unencrypted", fields{"base_url": "http://mint.example.com", "token": r.rootToken, "verify_connection": false}},
 	} {
 		var warnings string

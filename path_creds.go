@@ -2,7 +2,6 @@ package artifactapi
 
 import (
 	"context"
-	"time"
 
 	"github.com/hashicorp/vault/sdk/framework"
 	"github.com/hashicorp/vault/sdk/logical"
@@ -19,7 +18,9 @@ Mints a token of the role's service account, under a renewable lease. The token
 is shown this once. It expires with the lease even if this host never calls the
 mint server again, and dies at once when the lease is revoked.
 
-The answer holds token, token_id, service_account, expires_at and base_url.
+The answer holds token, token_id, service_account, expires_at and base_url. With
+format, it also holds the text of a credentials file. With scope, this token may
+do only a part of what the role's may.
 
 Revoking the Vault token that read the credentials revokes their lease too.
 `
@@ -38,8 +39,10 @@ func (p *plugin) pathCreds() *framework.Path {
 		Pattern:      "creds/" + framework.GenericNameRegex("name"),
 		DisplayAttrs: &framework.DisplayAttributes{OperationPrefix: operationPrefix, OperationVerb: "generate"},
 		Fields: map[string]*framework.FieldSchema{
-			"name": roleNameField(),
-			"ttl":  {Type: framework.TypeDurationSecond, Query: true, Description: "The lease's TTL in place of the role's, capped by the role's and the mount's maximum."},
+			"name":   roleNameField(),
+			"ttl":    {Type: framework.TypeDurationSecond, Query: true, Description: "The lease's TTL in place of the role's, capped by the role's and the mount's maximum."},
+			"scope":  {Type: framework.TypeStringSlice, Query: true, Description: "Entries such as read:remote/builds/app/*, within the role's scope, for this token alone."},
+			"format": formatField(),
 		},
 		Operations: map[logical.Operation]framework.OperationHandler{
 			logical.ReadOperation:   operation("credentials"),
@@ -50,35 +53,53 @@ func (p *plugin) pathCreds() *framework.Path {
 	}
 }
 
+func formatField() *framework.FieldSchema {
+	return &framework.FieldSchema{Type: framework.TypeString, Query: true, Description: "docker, netrc or npmrc: adds that file's text to the answer, as docker_config, netrc or npmrc."}
+}
+
+func withFile(resp *logical.Response, file *backend.File) *logical.Response {
+	if file != nil {
+		resp.Data[file.Field] = file.Text
+	}
+	return resp
+}
+
 func (p *plugin) secretToken() *framework.Secret {
 	return &framework.Secret{Type: secretType, Renew: p.renew, Revoke: p.revoke}
 }
 
 func (p *plugin) issue(ctx context.Context, req *logical.Request, data *framework.FieldData) (*logical.Response, error) {
 	in := readInput(req, data)
-	var ttl time.Duration
-	if requested := in.duration("ttl"); requested != nil {
-		ttl = *requested
+	options := backend.IssueOptions{
+		TTL: orZero(in.duration("ttl")), Scope: orZero(field[[]string](in, "scope")), Format: orZero(field[string](in, "format")),
+	}
+	if in.empty("scope") { // an unset shell variable must not give the widest token
+		in.problems = append(in.problems, "scope: is empty: leave it out to get the role's whole scope")
 	}
 	if refusal := in.refusal(); refusal != nil {
 		return refusal, nil
 	}
-	lease, err := p.engine.Issue(ctx, req, roleName(data), ttl)
+	lease, err := p.engine.IssueWith(ctx, req, roleName(data), options)
 	if err != nil {
 		return nil, err
 	}
 	resp := p.leaseResponse(lease)
 	resp.Data["token"] = lease.Token
-	return resp, nil
+	return withFile(resp, lease.File), nil
 }
 
-// renew answers whoever knows the lease's ID, so its data holds no secret.
+// renew answers whoever knows the lease's ID, so it cannot give the token. It gives no other data either:
+// an agent replaces all that it has read with a renewal's data, if there is any.
 func (p *plugin) renew(ctx context.Context, req *logical.Request, _ *framework.FieldData) (*logical.Response, error) {
 	lease, err := p.engine.Renew(ctx, req)
 	if err != nil {
 		return nil, err
 	}
-	return p.leaseResponse(lease), nil
+	resp := p.leaseResponse(lease)
+	if !lease.RenewalData {
+		resp.Data = nil
+	}
+	return resp, nil
 }
 
 func (p *plugin) revoke(ctx context.Context, req *logical.Request, _ *framework.FieldData) (*logical.Response, error) {

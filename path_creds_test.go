@@ -152,7 +152,7 @@ func TestAReadThatCannotSucceedSaysWhy(t *testing.T) {
 	r.wantRefusal(r.tryWrite("creds/none", nil), `no role "none"`)
 	r.wantRefusal(r.tryWrite("creds/CI", nil), `no role "CI"`)
 	r.wantRefusal(r.tryWrite("creds/deploy", nil), "minting a token for deploy")
-	r.wantRefusal(r.tryWrite("creds/ci", fields{"scope": "read:*"}), "unknown fields")
+	r.wantRefusal(r.tryWrite("creds/ci", fields{"scopes": "read:*"}), "unknown fields")
 	r.setDisabled("ci", true)
 	r.wantRefusal(r.tryWrite("creds/ci", nil), "disabled")
 	r.setDisabled("vault", true)

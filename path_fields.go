@@ -41,7 +41,7 @@ func readInput(req *logical.Request, data *framework.FieldData) *input {
 // field returns a field whose schema type yields a T.
 func field[T any](in *input, name string) *T {
 	raw, named := in.data.GetOk(name)
-	if in.data.Raw[name] == "" { // the SDK reads it as false, whatever the default
+	if in.empty(name) { // the SDK reads it as false, whatever the default
 		raw = in.data.GetDefaultOrZero(name)
 	}
 	if value, ok := raw.(T); named && ok && in.data.Raw[name] != nil {
@@ -49,6 +49,16 @@ func field[T any](in *input, name string) *T {
 	}
 	return nil
 }
+
+func orZero[T any](value *T) (zero T) {
+	if value == nil {
+		return zero
+	}
+	return *value
+}
+
+// empty reports whether a field was given as the empty string.
+func (in *input) empty(name string) bool { return in.data.Raw[name] == "" }
 
 // duration objects to what the SDK would round to zero, since zero means the default, which is longer.
 func (in *input) duration(name string) *time.Duration {
@@ -75,11 +85,11 @@ func (in *input) refusal() *logical.Response {
 
 func expectedForm(name string) string {
 	switch name {
-	case "ttl", "max_ttl", "request_timeout", "rotation_period":
+	case "ttl", "max_ttl", "request_timeout", "rotation_period", "overlap":
 		return "must be 0 or a duration from 1s to 100 years, such as 90s, 15m or 30d"
-	case "verify_connection":
+	case "verify_connection", "renewal_data":
 		return "must be true or false"
-	case "scope":
+	case "scope", "hosts":
 		return "must be a list of strings"
 	default:
 		return "must be a string"

@@ -20,7 +20,8 @@ pattern may hold identity templates, so that one role serves many callers:
     scope="read,create:remote/builds/{{identity.entity.metadata.repo}}/*"
 
 A read is refused if a value is missing or empty, or holds a wildcard, a
-placeholder or a dot segment.
+placeholder or a dot segment. Avoid an alias's metadata: it is that of the
+alias's latest login, which may be another caller's.
 
 Deleting a role, or changing its account or scope, stops its leases from being
 renewed. It does not revoke them.
@@ -48,8 +49,8 @@ func (p *plugin) pathRole() *framework.Path {
 			"service_account": {Type: framework.TypeString, Description: "The account that the tokens belong to. Required at first."},
 			"ttl":             {Type: framework.TypeDurationSecond, Description: "How long a token lives unless renewed. 0 means the mount's default."},
 			"max_ttl":         {Type: framework.TypeDurationSecond, Description: "How long renewals can keep a token alive, up to 365d. 0 means the mount's maximum."},
-			// Not TypeCommaStringSlice: commas separate the capabilities within an entry.
-			"scope": {Type: framework.TypeStringSlice, Description: "Entries such as read,create:remote/builds/*. Empty means all of the account's access."},
+			"scope":           scopeField(),
+			"hosts":           hostsField(),
 		},
 		Operations: map[logical.Operation]framework.OperationHandler{
 			logical.ReadOperation:   &framework.PathOperation{Callback: p.readRole, Summary: "Show a role."},
@@ -66,6 +67,15 @@ func (p *plugin) pathRole() *framework.Path {
 // roleNameField keeps letter case, as policies do: were it folded, creds/PROD would pass a deny on creds/prod.
 func roleNameField() *framework.FieldSchema {
 	return &framework.FieldSchema{Type: framework.TypeString, Description: "The role's name.", Required: true}
+}
+
+// scopeField is no TypeCommaStringSlice: commas separate the capabilities within an entry.
+func scopeField() *framework.FieldSchema {
+	return &framework.FieldSchema{Type: framework.TypeStringSlice, Description: "Entries such as read,create:remote/builds/*. Empty means all of the account's access."}
+}
+
+func hostsField() *framework.FieldSchema {
+	return &framework.FieldSchema{Type: framework.TypeCommaStringSlice, Description: "The hosts that a credentials file names, with their ports. Empty means the host of base_url."}
 }
 
 func roleName(data *framework.FieldData) string {
@@ -96,6 +106,7 @@ func (p *plugin) readRole(ctx context.Context, req *logical.Request, data *frame
 		"ttl":             wholeSeconds(role.TTL),
 		"max_ttl":         wholeSeconds(role.MaxTTL),
 		"scope":           append([]string{}, role.Scope...),
+		"hosts":           append([]string{}, role.Hosts...),
 	}}, nil
 }
 
@@ -106,6 +117,7 @@ func (p *plugin) writeRole(ctx context.Context, req *logical.Request, data *fram
 		TTL:            in.duration("ttl"),
 		MaxTTL:         in.duration("max_ttl"),
 		Scope:          field[[]string](in, "scope"),
+		Hosts:          field[[]string](in, "hosts"),
 	}
 	if refusal := in.refusal(); refusal != nil {
 		return refusal, nil

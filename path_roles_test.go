@@ -16,7 +16,7 @@ func TestRolesAreWrittenListedAndDeleted(t *testing.T) {
 	r := newRig(t)
 	r.must(logical.CreateOperation, "roles/app", fields{"service_account": "ci", "ttl": "15m", "scope": "read,create:remote/builds/*"})
 	r.write("roles/app", fields{"max_ttl": "2h"})
-	want := fields{"service_account": "ci", "ttl": int64(900), "max_ttl": int64(7200), "scope": []string{"read,create:remote/builds/*"}}
+	want := fields{"service_account": "ci", "ttl": int64(900), "max_ttl": int64(7200), "scope": []string{"read,create:remote/builds/*"}, "hosts": []string{}}
 	if got := r.read("roles/app"); !reflect.DeepEqual(got, want) {
 		t.Errorf("the role is %v, want %v", got, want)
 	}
@@ -48,6 +48,10 @@ func TestABadRoleNamesTheFieldAndChangesNothing(t *testing.T) {
 			"read:remote/a/*,create:remote/b", "read:remote/a, write:remote/b", slices.Repeat([]string{"read:a"}, 65),
 			"{{identity.entity.name}}:remote/*", "read:remote/{{identity.entity.nmae}}", "read:remote/{{identity.entity.name}",
 			"read:remote/{{time.now}}", "read:remote/{{identity.entity.metadata}}", "read:remote/{{}}", "read:" + strings.Repeat("a", 5000),
+		},
+		"hosts": {
+			"https://example.com", "example.com/v2", "example.com:", "example.com:0", "example.com:65536", "a b", "a\nmachine b", "user@example.com",
+			"::1", "[::1", "[::1%a b]", "[example.com]", "*.example.com", r.rootToken, fields{"a": "b"}, slices.Repeat([]string{"a"}, 33),
 		},
 		"scopes": {"read:remote/*"},
 	} {

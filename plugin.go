@@ -23,7 +23,8 @@ accounts of a mint server. A token lives as long as its lease: renewing the
 lease extends it, and revoking the lease kills it.
 
 Write the server's address and a token to "config", describe the tokens you
-want under "roles/", then read "creds/<role>".
+want under "roles/", then read "creds/<role>". For a consumer that cannot keep a
+lease, use "static-roles/" and "static-creds/<role>".
 `
 
 // operationPrefix starts the names of the operations in the host's OpenAPI document.
@@ -52,6 +53,10 @@ func Factory(ctx context.Context, conf *logical.BackendConfig) (logical.Backend,
 			p.pathRoleList(),
 			p.pathRole(),
 			p.pathCreds(),
+			p.pathStaticRoleList(),
+			p.pathStaticRole(),
+			p.pathStaticCreds(),
+			p.pathRotateRole(),
 		},
 		Secrets:      []*framework.Secret{p.secretToken()},
 		PeriodicFunc: p.tick,
@@ -73,7 +78,7 @@ func (p *plugin) tick(ctx context.Context, req *logical.Request) error {
 // HandleRequest is the one place where a refusal becomes a 400, and where its text is made safe: the
 // host writes errors to its audit log unhashed.
 func (p *plugin) HandleRequest(ctx context.Context, req *logical.Request) (*logical.Response, error) {
-	resp, err := p.Backend.HandleRequest(ctx, req)
+	resp, err := p.Backend.HandleRequest(backend.AtMount(ctx, req.MountPoint), req)
 	if refusal, ok := errors.AsType[*backend.RefusalError](err); ok && req.Operation != logical.RollbackOperation {
 		resp, err = logical.ErrorResponse(refusal.Error()), nil
 	}

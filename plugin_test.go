@@ -24,6 +24,9 @@ func TestAStandbyForwardsAllThatWritesAndDoesNoPeriodicWork(t *testing.T) {
 			"creds/ci":           {logical.ReadOperation, logical.UpdateOperation},
 			"config":             {logical.CreateOperation, logical.UpdateOperation, logical.DeleteOperation},
 			"config/rotate-root": {logical.UpdateOperation},
+			"static-roles/pull":  {logical.CreateOperation, logical.UpdateOperation, logical.DeleteOperation},
+			"static-creds/pull":  {logical.ReadOperation, logical.UpdateOperation},
+			"rotate-role/pull":   {logical.UpdateOperation},
 			"roles/ci":           {logical.CreateOperation, logical.UpdateOperation, logical.DeleteOperation},
 		} {
 			for _, op := range operations {
@@ -83,6 +86,7 @@ func TestEveryEntryThatHoldsASecretIsSealWrapped(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	l := r.creds()
+	r.addStaticRole()
 	r.fail("http", refused)
 	r.wantError(r.revoke(l), "retries every minute")
 	wrapped := 0
@@ -93,8 +97,8 @@ func TestEveryEntryThatHoldsASecretIsSealWrapped(t *testing.T) {
 			r.wantNoSecret(key, value)
 		}
 	}
-	if wrapped != 2 {
-		t.Errorf("%d entries are seal-wrapped, want the config and the queued revocation", wrapped)
+	if wrapped != 3 {
+		t.Errorf("%d entries are seal-wrapped, want the config, the static role and the queued revocation", wrapped)
 	}
 }
 
@@ -112,7 +116,7 @@ func TestPoliciesCanTellCreateFromUpdate(t *testing.T) {
 func TestEveryPathAndFieldHasHelp(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	for _, path := range []string{"", "config", "config/rotate-root", "roles/", "roles/ci", "creds/ci"} {
+	for _, path := range []string{"", "config", "config/rotate-root", "roles/", "roles/ci", "creds/ci", "static-roles/", "static-roles/a", "static-creds/a", "rotate-role/a"} {
 		if help, _ := r.must(logical.HelpOperation, path, nil).Data["help"].(string); help == "" || strings.Contains(help, "<no ") {
 			t.Errorf("the help of %q is:\n%s", path, help)
 		}

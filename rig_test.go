@@ -423,9 +423,20 @@ func (r *rig) wantError(err error, text string) {
 // wantRefusal wants a 400.
 func (r *rig) wantRefusal(err error, text string) {
 	r.t.Helper()
+	r.wantStatus(err, text, http.StatusBadRequest)
+}
+
+// wantOutage wants a 502.
+func (r *rig) wantOutage(err error, text string) {
+	r.t.Helper()
+	r.wantStatus(err, text, http.StatusBadGateway)
+}
+
+func (r *rig) wantStatus(err error, text string, status int) {
+	r.t.Helper()
 	r.wantError(err, text)
-	if coded, ok := errors.AsType[logical.HTTPCodedError](err); !ok || coded.Code() != http.StatusBadRequest {
-		r.t.Fatalf("%q is not a 400", err)
+	if coded, ok := errors.AsType[logical.HTTPCodedError](err); !ok || coded.Code() != status {
+		r.t.Fatalf("%q is not a %d", err, status)
 	}
 }
 

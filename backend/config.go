@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -23,6 +24,7 @@ type Config struct {
 	RequestTimeout   time.Duration
 	VerifyConnection bool
 	RotationPeriod   time.Duration
+	RenewalData      bool
 
 	TokenID         string    // empty until the server has been asked
 	LastRotated     time.Time // zero if never
@@ -41,6 +43,7 @@ type ConfigChange struct {
 	RequestTimeout   *time.Duration
 	VerifyConnection *bool
 	RotationPeriod   *time.Duration
+	RenewalData      *bool
 }
 
 // Config returns the mount's config, or nil if it has none.
@@ -61,6 +64,7 @@ func (s *settings) view() *Config {
 		RequestTimeout:   s.Endpoint.Timeout,
 		VerifyConnection: s.Verify,
 		RotationPeriod:   s.RotationPeriod,
+		RenewalData:      s.RenewalData,
 		TokenID:          s.Root.ID,
 		LastRotated:      s.LastRotated,
 		NextRotation:     s.nextRotation(),
@@ -83,6 +87,9 @@ func (e *Engine) WriteConfig(ctx context.Context, s logical.Storage, change Conf
 		}
 		if next.Endpoint.exposed() {
 			warnings = append(warnings, "base_url is http://, so tokens cross the network unencrypted")
+		}
+		if next.Endpoint.Timeout > hostTimeout {
+			warnings = append(warnings, "request_timeout is above 90s, when a host cancels a request unless its max_request_duration is raised")
 		}
 		return e.putInForce(ctx, s, st, next)
 	})
@@ -119,6 +126,7 @@ func (st *state) changed(change ConfigChange, now time.Time) (*settings, error) 
 	assign(&next, st.Active)
 	assign(&next.Verify, change.VerifyConnection)
 	assign(&next.RotationPeriod, change.RotationPeriod)
+	assign(&next.RenewalData, change.RenewalData)
 
 	var found problems
 	next.Endpoint.apply(change, &found)
@@ -136,6 +144,9 @@ func (st *state) changed(change ConfigChange, now time.Time) (*settings, error) 
 func (ep *endpoint) apply(change ConfigChange, found *problems) {
 	if change.BaseURL != nil {
 		baseURL, err := client.NormalizeURL(*change.BaseURL)
+		if len(baseURL) > maxURLLength {
+			err = fmt.Errorf("is at most %d bytes long", maxURLLength)
+		}
 		found.add("base_url", err)
 		ep.BaseURL = cmp.Or(baseURL, ep.BaseURL)
 	} else if ep.BaseURL == "" {

@@ -19,6 +19,9 @@ import (
 const (
 	maxRequestTimeout = 10 * time.Minute
 	maxPEMSize        = 256 << 10
+	maxURLLength      = 2048
+	// hostTimeout is the hosts' default limit on a request.
+	hostTimeout = 90 * time.Second
 )
 
 var hostName = regexp.MustCompile(`^[A-Za-z0-9._-]{1,253}$`)

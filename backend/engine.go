@@ -1,5 +1,5 @@
 // Package backend is the engine behind the plugin's paths: stored config and roles, leases, and the
-// rotation of the root token.
+// rotation of the root token and of static roles' tokens.
 //
 // Two rules shape it. A lease carries all that is needed to revoke its token, so nothing an operator
 // deletes can strand one. And whatever must still happen on the mint server is written down before
@@ -26,8 +26,9 @@ type Engine struct {
 	now    func() time.Time
 
 	// configTurn is held to change the config entry. It is a channel so that a waiter can give up.
-	configTurn chan struct{}
-	roleWrites sync.Mutex
+	configTurn  chan struct{}
+	roleWrites  sync.Mutex
+	staticTurns turns
 
 	connections cache[*connection]
 	roles       cache[*Role]
@@ -43,13 +44,13 @@ func New(system logical.SystemView, log hclog.Logger) *Engine {
 // Paths tells the host which entries hold secrets, and which belong to one cluster as leases do.
 func Paths() *logical.Paths {
 	return &logical.Paths{
-		SealWrapStorage: []string{configKey, queuePrefix},
+		SealWrapStorage: []string{configKey, piecePrefix, staticPrefix, queuePrefix},
 		LocalStorage:    []string{queuePrefix},
 	}
 }
 
-// Tick does the work that the host asks for every minute: it retries failed revocations, finishes an
-// interrupted rotation and starts one that is due. ownsConfig says that this node may write
+// Tick does the work that the host asks for every minute: it retries failed revocations, finishes
+// interrupted rotations and starts those that are due. ownsConfig says that this node may write
 // replicated storage.
 func (e *Engine) Tick(ctx context.Context, s logical.Storage, ownsConfig bool) error {
 	if e.system.ReplicationState().HasState(consts.ReplicationPerformanceStandby | consts.ReplicationDRSecondary) {
@@ -57,7 +58,7 @@ func (e *Engine) Tick(ctx context.Context, s logical.Storage, ownsConfig bool) e
 	}
 	err := e.drainQueue(ctx, s)
 	if ownsConfig {
-		err = errors.Join(err, e.tendRoot(ctx, s))
+		err = errors.Join(err, e.tendRoot(ctx, s), e.tendStatic(ctx, s))
 	}
 	return err
 }

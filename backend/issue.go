@@ -9,19 +9,36 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 )
+
+// IssueOptions are what a caller may ask of one token. The zero value asks for what the role says.
+type IssueOptions struct {
+	TTL    time.Duration
+	Scope  []string // must lie within the role's
+	Format string   // docker, netrc or npmrc, for [Lease.File]
+}
 
 // Issue mints a token of a role. A requested TTL of zero means the role's.
 func (e *Engine) Issue(ctx context.Context, req *logical.Request, roleName string, requested time.Duration) (*Lease, error) {
+	return e.IssueWith(ctx, req, roleName, IssueOptions{TTL: requested})
+}
+
+// IssueWith is [Engine.Issue] with more options.
+func (e *Engine) IssueWith(ctx context.Context, req *logical.Request, roleName string, options IssueOptions) (*Lease, error) {
+	format, err := parseFormat(options.Format)
+	if err != nil {
+		return nil, err
+	}
 	role, err := e.cachedRole(ctx, req.Storage, roleName)
 	if err != nil {
 		return nil, err
 	}
-	scope, err := e.scopeFor(role.Scope, req.EntityID)
+	scope, err := e.narrowedScope(role.Scope, options.Scope, req.EntityID)
 	if err != nil {
 		return nil, err
 	}
-	ttl, maxTTL, warnings, err := e.lifetime(role, requested, client.MaxTTL, time.Time{})
+	ttl, maxTTL, warnings, err := e.lifetime(role, options.TTL, client.MaxTTL, time.Time{})
 	if err != nil {
 		return nil, err
 	}
@@ -37,15 +54,16 @@ func (e *Engine) Issue(ctx context.Context, req *logical.Request, roleName strin
 	record := leaseRecord{
 		BaseURL: baseURL, TokenID: issued.ID, RevokeSecret: issued.RevokeSecret,
 		ServiceAccount: role.ServiceAccount, Role: roleName, RoleAccess: role.access(),
-		TTL: requested, MaxTTL: maxTTL, ExpiresBy: now.Add(ttl), DeadBy: now.Add(maxTTL),
+		TTL: options.TTL, MaxTTL: maxTTL, ExpiresBy: now.Add(ttl), DeadBy: now.Add(maxTTL),
 	}
-	lease, err := record.lease(issued.ExpiresAt, lifeLeft(ttl, began, now, issued.ExpiresAt), maxTTL, warnings)
+	warnings = append(warnings, acl.ScopeWarnings(options.Scope)...)
+	lease, err := record.lease(issued.ExpiresAt, leaseFor(ttl, lifeLeft(ttl, began, now, issued.ExpiresAt)), maxTTL, warnings)
 	// A host that has stopped waiting stores no lease, and would never revoke the token.
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		e.enqueueOrLog(ctx, req.Storage, record.revocation())
 		return nil, err
 	}
-	lease.Token = issued.Token
+	lease.Token, lease.File = issued.Token, format.file(role.Hosts, baseURL, issued.Token)
 	return lease, nil
 }
 
@@ -61,61 +79,4 @@ func (e *Engine) mint(ctx context.Context, s logical.Storage, request client.Min
 		e.enqueueOrLog(ctx, s, revocation{BaseURL: baseURL, TokenID: lost.TokenID, DeadBy: deadBy})
 	}
 	return issued, baseURL, err
-}
-
-// Renew extends the token of req's lease, within the role's present limits and those it was minted with.
-func (e *Engine) Renew(ctx context.Context, req *logical.Request) (*Lease, error) {
-	record, err := openLease(req.Secret)
-	if err != nil {
-		return nil, err
-	}
-	role, err := e.cachedRole(ctx, req.Storage, record.Role)
-	if err != nil {
-		return nil, err
-	}
-	if role.access() != record.RoleAccess {
-		return nil, refuse("the service account or the scope of role %s has changed since this lease began: read new credentials", record.Role)
-	}
-	issueTime := req.Secret.IssueTime
-	ttl, maxTTL, warnings, err := e.lifetime(role, cmp.Or(req.Secret.Increment, record.TTL), record.MaxTTL, issueTime)
-	if err != nil {
-		return nil, err
-	}
-	began := e.now()
-	renewal, err := e.extend(ctx, req.Storage, &record, ttl)
-	if err != nil {
-		return nil, err
-	}
-	now, granted := e.now(), time.Duration(renewal.TTLSeconds)*time.Second
-	record.ExpiresBy = now.Add(granted)
-	left := lifeLeft(granted, began, now, &renewal.ExpiresAt)
-	if left < ttl && !issueTime.IsZero() {
-		// The host puts the caller's increment before our TTL. Only the maximum holds it back.
-		maxTTL = min(maxTTL, now.Truncate(time.Second).Sub(issueTime.Truncate(time.Second))+left)
-	}
-	if req.Secret.Increment > 0 {
-		warnings = nil // the host repeats the sum, and gives the same warning
-	}
-	return record.lease(&renewal.ExpiresAt, min(left, ttl), maxTTL, warnings)
-}
-
-// extend renews at the configured server. If that knows the token under a new address, the lease follows it.
-func (e *Engine) extend(ctx context.Context, s logical.Storage, record *leaseRecord, ttl time.Duration) (renewal client.Renewal, err error) {
-	err = e.withRoot(ctx, s, func(c *client.Client) (err error) {
-		if renewal, err = c.Renew(ctx, record.TokenID, client.RenewRequest{TTLSeconds: seconds(ttl)}); err != nil {
-			return err
-		}
-		if renewal.ExpiresAt.IsZero() {
-			return errors.New("the answer holds no expiry: check the server's address")
-		}
-		record.BaseURL = c.BaseURL()
-		return nil
-	})
-	switch {
-	case client.HasCode(err, client.CodeTokenNotFound):
-		return renewal, refuse("token %s has expired, was revoked, or belongs to a former server: read new credentials", record.TokenID)
-	case err != nil:
-		return renewal, explain("renewing token "+record.TokenID, err)
-	}
-	return renewal, nil
 }

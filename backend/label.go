@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"context"
 	"strings"
 	"unicode"
 
@@ -21,6 +22,20 @@ func label(req *logical.Request, role string) string {
 		" role=" + labelPart(role, maxLabelPart) +
 		" caller=" + labelPart(req.DisplayName, maxLabelPart) +
 		" request=" + labelPart(req.ID, maxRequestID)
+}
+
+// staticLabel says whose a static role's token is. It names no caller, since it serves them all.
+func staticLabel(ctx context.Context, role string) string {
+	mount, _ := ctx.Value(mountKey{}).(string)
+	return "vault mount=" + labelPart(mount, maxLabelPart) + " static-role=" + labelPart(role, maxLabelPart)
+}
+
+type mountKey struct{}
+
+// AtMount returns a context for the engine's calls that says where it is mounted, for the labels of
+// static roles' tokens. A host tells that with each request, and it changes when the mount is moved.
+func AtMount(ctx context.Context, path string) context.Context {
+	return context.WithValue(ctx, mountKey{}, path)
 }
 
 // labelPart makes one word of text, so that a display name cannot pose as another part.

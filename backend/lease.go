@@ -16,6 +16,9 @@ type Lease struct {
 	ServiceAccount string
 	BaseURL        string
 	ExpiresAt      time.Time // by the mint server's clock
+	File           *File     // nil unless a format was asked for
+	// RenewalData says, on renewal, that the config asks for the fields above in the answer.
+	RenewalData bool
 
 	TTL          time.Duration
 	MaxTTL       time.Duration
@@ -26,6 +29,9 @@ type Lease struct {
 // leaseKey is the one key of a lease's internal data. Its value is JSON in a string, which comes back
 // from gRPC and from the host's storage exactly as it went; numbers and times would not.
 const leaseKey = "lease"
+
+// leaseFormat is raised when an older release would misread a lease.
+const leaseFormat = 1
 
 // leaseRecord is what a lease remembers. It never holds the token. Its times are by the host's clock,
 // so that they can be compared with it however the server's differs.
@@ -47,7 +53,7 @@ type leaseRecord struct {
 }
 
 func (r leaseRecord) lease(expiresAt *time.Time, ttl, maxTTL time.Duration, warnings []string) (*Lease, error) {
-	encoded, err := json.Marshal(envelope[leaseRecord]{Version: formatVersion, Data: r})
+	encoded, err := json.Marshal(envelope[leaseRecord]{Version: leaseFormat, Data: r})
 	lease := &Lease{
 		TokenID: r.TokenID, ServiceAccount: r.ServiceAccount, BaseURL: r.BaseURL, ExpiresAt: r.ExpiresBy,
 		TTL: ttl, MaxTTL: maxTTL, InternalData: map[string]any{leaseKey: string(encoded)}, Warnings: warnings,
@@ -61,9 +67,9 @@ func openLease(secret *logical.Secret) (leaseRecord, error) {
 	var stored envelope[leaseRecord]
 	err := json.Unmarshal([]byte(encoded), &stored)
 	switch {
-	case stored.Version > formatVersion:
+	case stored.Version > leaseFormat:
 		return leaseRecord{}, fmt.Errorf("the lease has format %d and this plugin reads up to %d: run the release that issued it, or a later one",
-			stored.Version, formatVersion)
+			stored.Version, leaseFormat)
 	case err != nil || stored.Data.TokenID == "":
 		return leaseRecord{}, errors.New("the lease does not say which token it is for")
 	}

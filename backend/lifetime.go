@@ -46,3 +46,19 @@ func lifeLeft(ttl time.Duration, began, now time.Time, expiresAt *time.Time) tim
 	}
 	return max(left.Round(time.Second), time.Second) // to the host, zero means its default
 }
+
+const (
+	// forgivenLag is how much of a TTL, as lifeLeft rounds it, a slow call may use up without shortening
+	// the lease. The token then ends up to 1.5 s before its lease.
+	forgivenLag = time.Second
+	// lagMargin is what a renewal adds to a token's life when the call was slower than that.
+	lagMargin = time.Second
+)
+
+// leaseFor is the TTL of a lease that should have ttl, and whose token has left.
+func leaseFor(ttl, left time.Duration) time.Duration {
+	if ttl-left <= forgivenLag {
+		return ttl
+	}
+	return left
+}

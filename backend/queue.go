@@ -86,5 +86,5 @@ func (e *Engine) retry(ctx context.Context, s logical.Storage, key string, down 
 		}
 		e.log.Info("a queued revocation is done", "token_id", r.TokenID)
 	}
-	return s.Delete(ctx, key)
+	return erase(ctx, s, key)
 }

@@ -3,6 +3,8 @@ package backend
 import (
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"net/http"
 	"strings"
 
@@ -42,6 +44,26 @@ func (p problems) refusal() error {
 func refusedByServer(err error) bool {
 	e, ok := errors.AsType[*client.Error](err)
 	return ok && e.Code != "" && e.Status < http.StatusInternalServerError && e.Status != http.StatusTooManyRequests
+}
+
+// unreachable tells an outage from an answer that shows a wrong address or wrong TLS settings.
+func unreachable(err error) bool {
+	if e, ok := errors.AsType[*client.Error](err); ok {
+		return e.Status >= http.StatusInternalServerError || e.Status == http.StatusTooManyRequests
+	}
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return op.Op != "remote error" // a TLS alert
+	}
+	failure, ok := errors.AsType[net.Error](err)
+	return ok && failure.Timeout() || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
+// explainIf is [explain] for an error that may be nil.
+func explainIf(action string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return explain(action, err)
 }
 
 // explain turns a failed call with the root token into an answer for Vault's caller. It never passes

@@ -22,6 +22,7 @@ type Role struct {
 	TTL            time.Duration `json:"ttl_ns,omitempty"`     // zero means the mount's default
 	MaxTTL         time.Duration `json:"max_ttl_ns,omitempty"` // zero means the mount's maximum
 	Scope          []string      `json:"scope,omitempty"`      // may hold identity templates
+	Hosts          []string      `json:"hosts,omitempty"`      // empty means the host of base_url
 }
 
 // RoleChange changes the fields that are not nil.
@@ -30,6 +31,7 @@ type RoleChange struct {
 	TTL            *time.Duration
 	MaxTTL         *time.Duration
 	Scope          *[]string
+	Hosts          *[]string
 }
 
 // Role returns a role, or nil if there is none of that name.
@@ -46,8 +48,8 @@ func (e *Engine) RoleNames(ctx context.Context, s logical.Storage) ([]string, er
 
 // WriteRole makes or changes a role. It does not call the mint server.
 func (e *Engine) WriteRole(ctx context.Context, s logical.Storage, name string, change RoleChange) (warnings []string, err error) {
-	if len(name) > maxRoleNameLength {
-		return nil, refuse("name: is at most %d characters long", maxRoleNameLength)
+	if err := checkRoleName(name); err != nil {
+		return nil, err
 	}
 	e.roleWrites.Lock()
 	defer e.roleWrites.Unlock()
@@ -61,9 +63,11 @@ func (e *Engine) WriteRole(ctx context.Context, s logical.Storage, name string, 
 	assign(&role.TTL, change.TTL)
 	assign(&role.MaxTTL, change.MaxTTL)
 	assign(&role.Scope, change.Scope)
+	assignHosts(&role.Hosts, change.Hosts)
 	if err := role.check(); err != nil {
 		return nil, err
 	}
+	warnings = scopeWarnings(role.Scope)
 	if limit := e.system.MaxLeaseTTL(); max(role.TTL, role.MaxTTL) > limit {
 		warnings = append(warnings, fmt.Sprintf("leases are capped by the mount's max_lease_ttl of %s", limit))
 	}
@@ -76,7 +80,7 @@ func (e *Engine) DeleteRole(ctx context.Context, s logical.Storage, name string)
 	e.roleWrites.Lock()
 	defer e.roleWrites.Unlock()
 	defer e.roles.forget(name)
-	return s.Delete(ctx, rolePrefix+name)
+	return erase(ctx, s, rolePrefix+name)
 }
 
 // cachedRole returns a role that must not be changed.
@@ -90,14 +94,24 @@ func (e *Engine) cachedRole(ctx context.Context, s logical.Storage, name string)
 	})
 }
 
+func checkRoleName(name string) error {
+	if len(name) > maxRoleNameLength {
+		return refuse("name: is at most %d characters long", maxRoleNameLength)
+	}
+	return nil
+}
+
+func checkAccount(name string) error {
+	if name == "" {
+		return errors.New("is required")
+	}
+	_, err := acl.Account(name)
+	return err
+}
+
 func (r *Role) check() error {
 	var found problems
-	if r.ServiceAccount == "" {
-		found.add("service_account", errors.New("is required"))
-	} else {
-		_, err := acl.Account(r.ServiceAccount)
-		found.add("service_account", err)
-	}
+	found.add("service_account", checkAccount(r.ServiceAccount))
 	tooLong := errors.New("is at most 365d")
 	if r.TTL > client.MaxTTL {
 		found.add("ttl", tooLong)
@@ -109,6 +123,7 @@ func (r *Role) check() error {
 		found.add("ttl", fmt.Errorf("%s is more than the max_ttl of %s", r.TTL, r.MaxTTL))
 	}
 	found.add("scope", checkScope(r.Scope))
+	found.add("hosts", checkHosts(r.Hosts))
 	return found.refusal()
 }
 

@@ -1,6 +1,7 @@
 package backend
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -60,6 +61,46 @@ func checkEntry(entry string) error {
 	return nil
 }
 
+// aliasMetadata matches a template whose value the latest login to an alias sets for all its tokens.
+var aliasMetadata = regexp.MustCompile(`\{\{\s*identity\.entity\.aliases\.[^.\s]+\.metadata\.[^{}]*\}\}`)
+
+// scopeWarnings names what is valid in a role's scope, and unlikely to do what its writer thinks.
+func scopeWarnings(entries []string) []string {
+	warnings := acl.ScopeWarnings(entries)
+	for i, entry := range entries {
+		if found := aliasMetadata.FindString(entry); found != "" {
+			warnings = append(warnings, fmt.Sprintf("scope: entry %d: %s is alias metadata, and an alias keeps only that of its latest login: "+
+				"callers that share an alias, as all jobs of one AppRole do, get each other's value. Use the alias's name or custom_metadata, or the entity's metadata", i+1, found))
+		}
+	}
+	return warnings
+}
+
+// narrowedScope is the scope of one token: the requested one, which must lie within the role's, or else the role's.
+func (e *Engine) narrowedScope(ofRole, requested []string, entityID string) ([]string, error) {
+	limit, err := e.scopeFor(ofRole, entityID)
+	if err != nil || len(requested) == 0 {
+		return limit, err
+	}
+	if err := checkScope(requested); err != nil {
+		return nil, refuse("scope: %v", err)
+	}
+	if requested, err = e.scopeFor(requested, entityID); err != nil {
+		return nil, err
+	}
+	outer, outerErr := acl.ParseScope(limit)
+	inner, innerErr := acl.ParseScope(requested)
+	if err := cmp.Or(outerErr, innerErr); err != nil {
+		return nil, refuse("scope: %v", err)
+	}
+	for i := range inner {
+		if !inner[i:i+1].Within(outer, "") {
+			return nil, refuse("scope: entry %d is wider than the role's scope, which is %q", i+1, limit)
+		}
+	}
+	return requested, nil
+}
+
 // scopeFor fills in a role's scope for the caller. It never drops an entry: a scope that lost its
 // only entry would be no limit at all.
 func (e *Engine) scopeFor(entries []string, entityID string) ([]string, error) {
@@ -99,7 +140,8 @@ func (e *Engine) identity(entityID string, withGroups bool) (caller identity, er
 		}
 	}
 	if caller.entity == nil {
-		return caller, refuse("scope: this role uses identity templates and the caller has no entity: log in through an auth method")
+		return caller, refuse("scope: this role uses identity templates and the caller has no entity: log in through an auth method " +
+			"of this mount's own namespace, since an entity of another namespace is not visible here")
 	}
 	if withGroups {
 		if caller.groups, err = e.system.GroupsForEntity(entityID); err != nil {

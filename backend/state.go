@@ -35,6 +35,7 @@ type settings struct {
 	Root           rootToken     `json:"root"`
 	Verify         bool          `json:"verify_connection"`
 	RotationPeriod time.Duration `json:"rotation_period_ns,omitempty"`
+	RenewalData    bool          `json:"renewal_data,omitempty"`
 	LastRotated    time.Time     `json:"last_rotated,omitzero"`
 	// Rotating says that the server may hold a successor of Root that was never stored here.
 	Rotating bool `json:"rotating,omitempty"`
@@ -107,26 +108,6 @@ func (st *state) replace(next *settings, now time.Time) {
 func remember[T any](list []T, items ...T) []T {
 	list = append(list, items...)
 	return list[max(len(list)-maxRemembered, 0):]
-}
-
-// loadState reads past the cache. It returns an empty state if nothing is stored.
-func loadState(ctx context.Context, s logical.Storage) (*state, error) {
-	st, err := load[state](ctx, s, configKey)
-	if st == nil && err == nil {
-		st = &state{}
-	}
-	return st, err
-}
-
-func (e *Engine) saveState(ctx context.Context, s logical.Storage, st *state) error {
-	defer e.disconnect()
-	if st.Active != nil || len(st.Former)+len(st.Leftovers)+len(st.Retired) > 0 {
-		return save(ctx, s, configKey, st)
-	}
-	if err := s.Delete(ctx, configKey); err != nil {
-		return fmt.Errorf("deleting %s from storage: %w", configKey, err)
-	}
-	return nil
 }
 
 // changeState runs change on the stored state, with no other change under way. Reads of credentials

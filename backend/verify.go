@@ -24,6 +24,8 @@ func (s *settings) verify(ctx context.Context) (warnings []string, err error) {
 	switch {
 	case client.HasCode(err, client.CodeUnauthenticated):
 		return nil, refuse("token: the mint server does not accept it, so nothing was saved: it may be revoked or expired, or its account disabled")
+	case unreachable(err):
+		return nil, explain("the connection could not be verified, so nothing was saved", err)
 	case err != nil:
 		return nil, refuse("base_url: the connection could not be verified, so nothing was saved: %v", err)
 	case s.RotationPeriod > 0 && self.Token.Kind != client.TokenStatic:
