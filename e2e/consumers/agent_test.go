@@ -1,107 +1,126 @@
 //go:build e2e
 
-package packages_test
+package consumers_test
 
 import (
 	"errors"
 	"fmt"
-	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/stack"
 )
 
-func testAgent(t *testing.T, host *harness.Host) {
-	s := startSite(t, stack.StartGateway)
-	publishFile(t, s)
-	s.Server.Account(t, "ci", "read:remote/builds/*")
-	s.MintWith(t, host, "artifactapi").Write(t, "roles/ci", harness.Fields{"service_account": "ci", "ttl": "6s", "max_ttl": "10s"})
-	host.Write(t, "sys/policies/acl/agent", harness.Fields{"policy": stack.Documented(t, "agent policy")})
-	host.Write(t, "sys/auth/approle", harness.Fields{"type": "approle"})
-	host.Write(t, "auth/approle/role/agent", harness.Fields{"role_id": "agent", "token_policies": "agent"})
+// ownTemplates share one lease, and so are written again whenever that is renewed.
+const ownTemplates = `
+template {
+  destination = "/etc/aapi-agent/own-netrc"
+  perms       = "0600"
+  contents    = "{{ with secret \"artifactapi/creds/ci\" }}machine a login token password {{ .Data.token }}{{ end }}"
+}
+template {
+  destination = "/etc/aapi-agent/own-env"
+  perms       = "0600"
+  contents    = "{{ with secret \"artifactapi/creds/ci\" }}ARTIFACTAPI_TOKEN={{ .Data.token }}{{ end }}"
+}
+`
 
-	for name, start := range agents(t, host) {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			dir := harness.Dir(t)
-			stack.WriteFile(t, dir, "role-id", "agent")
-			stack.WriteFile(t, dir, "secret-id", fmt.Sprint(host.Write(t, "auth/approle/role/agent/secret-id", nil).Data["secret_id"]))
-			config := stack.WriteFile(t, dir, "agent.hcl", stack.Adapt(t, stack.Documented(t, "agent config"), "/etc/aapi-agent", dir))
-			start(t, dir, []string{"agent", "-config=" + config}, []string{
-				"VAULT_ADDR=" + host.URL, "ARTIFACTS=" + s.Address, "HOME=" + dir,
-				"DBUS_SESSION_BUS_ADDRESS=/dev/null", // else vault starts a D-Bus daemon that outlives it
+var rendered = []string{"netrc", "npmrc", "docker/config.json", "own-netrc", "own-env"}
+
+func TestAgent(t *testing.T) {
+	t.Parallel()
+	harness.EachHost(t, func(t *testing.T, kind harness.HostKind) {
+		files := stack.StartFileServer(t, "")
+		files.Put(t, "api/v1/local/builds/app-1.0.tgz", "content")
+		files.Put(t, "api/v1/remote/npm/greeter", `{"name":"greeter","dist-tags":{"latest":"1.2.3"},"versions":{"1.2.3":{"name":"greeter","version":"1.2.3"}}}`)
+		s := startSite(t, kind, harness.HostOptions{}, files.URL)
+		config := stack.ReadFile(t, "../../deploy/consumers/agent.hcl") + ownTemplates
+
+		t.Run("renders once and exits", func(t *testing.T) {
+			dir := s.agentDir(t, config)
+			s.mount.Host.Run(t, "vault agent -exit-after-auth -config="+dir+"/agent.hcl")
+			for _, name := range rendered {
+				s.wantLiveToken(t, filepath.Join(dir, name))
+			}
+			sh := s.Shell(t, "")
+			sh.Export("NETRC="+dir+"/netrc", "CURL_CA_BUNDLE="+s.CA.CertFile, "NODE_EXTRA_CA_CERTS="+s.CA.CertFile, "NPM_CONFIG_UPDATE_NOTIFIER=false")
+			sh.Run(t, stack.Documented(t, "curl"))
+			view := "npm view greeter version --registry " + s.URL + "/api/v1/remote/npm/"
+			sh.Refused(t, view, "E401")
+			if got := sh.Run(t, "NPM_CONFIG_USERCONFIG="+dir+"/npmrc "+view); !strings.Contains(got, "1.2.3") {
+				t.Errorf("npm says %q", got)
+			}
+		})
+
+		s.mount.Write(t, "roles/ci", harness.Fields{"ttl": "15s", "max_ttl": "25s"})
+		s.mount.Write(t, "static-roles/pull", harness.Fields{"rotation_period": "12s", "overlap": "10s"})
+		cached := fmt.Sprintf("cache {}\nlistener \"tcp\" {\n  address = %q\n  tls_disable = true\n}\n", harness.FreeAddress(t))
+		for name, config := range map[string]string{
+			"holds live tokens through renewals and past max_ttl": config,
+			"holds a static role's live token with a cache":       stack.Adapt(t, config, "creds/ci", "static-creds/pull") + cached,
+		} {
+			t.Run(name, func(t *testing.T) {
+				t.Parallel()
+				dir := s.agentDir(t, config)
+				s.mount.Host.StartCommand(t, "agent", "-config="+dir+"/agent.hcl")
+				s.watchUntilFirstTokensEnd(t, dir)
 			})
-			testRendering(t, s, filepath.Join(dir, "netrc"))
-		})
-	}
-}
-
-type agentStarter func(t *testing.T, dir string, args, env []string)
-
-// agents has each host's command that is on PATH, or else the one in the running host's image.
-// Either command works with either host.
-func agents(t *testing.T, host *harness.Host) map[string]agentStarter {
-	found := map[string]agentStarter{}
-	for _, command := range []string{"vault", "bao"} {
-		if program, err := exec.LookPath(command); err == nil {
-			found[command] = func(t *testing.T, dir string, args, env []string) {
-				harness.Start(t, harness.Program{Path: program, Args: args, Env: env, Dir: dir})
-			}
 		}
-	}
-	if len(found) > 0 {
-		return found
-	}
-	image, ok := strings.CutPrefix(host.Runs, "in a container of ")
-	if !ok {
-		t.Fatal("this test needs vault or bao on PATH, or the image of one")
-	}
-	found[string(host.Kind)] = func(t *testing.T, dir string, args, env []string) {
-		harness.StartContainer(t, harness.ContainerOptions{
-			Image: image, Command: append([]string{string(host.Kind)}, args...), Env: env, Mounts: map[string]string{dir: dir},
-		})
-	}
-	return found
+	})
 }
 
-var password = regexp.MustCompile(`password (aapi_\w+)`)
+// agentDir lies in the host's folder, which its command can reach.
+func (s site) agentDir(t *testing.T, config string) string {
+	t.Helper()
+	dir, err := os.MkdirTemp(s.mount.Host.Dir, "agent")
+	stack.Must(t, err)
+	stack.WriteFile(t, dir, "role-id", "app")
+	stack.WriteFile(t, dir, "secret-id", s.secretID(t))
+	stack.WriteFile(t, dir, "agent.hcl", stack.Adapt(t, config, "/etc/aapi-agent", dir))
+	return dir
+}
 
-func testRendering(t *testing.T, s site, file string) {
-	sh := s.Shell(t, "")
-	sh.Export("NETRC="+filepath.Join(sh.Home, "netrc"), "CURL_CA_BUNDLE="+s.CA.CertFile)
-	workingToken := func(other string) (token string) {
-		harness.WaitFor(t, "a new token that works", func() error {
-			rendered, err := os.ReadFile(file)
-			found := password.FindSubmatch(rendered)
-			if found == nil || string(found[1]) == other {
-				return errors.Join(errors.New("the file holds none"), err)
-			}
-			token = string(found[1])
-			stack.WriteFile(t, sh.Home, "netrc", string(rendered))
-			_, err = sh.Try(stack.Documented(t, "curl"))
-			return err
-		})
-		return token
+var anyToken = regexp.MustCompile(`aapi_\w+`)
+
+func (s site) wantLiveToken(t *testing.T, file string) string {
+	t.Helper()
+	text := stack.ReadFile(t, file)
+	token := anyToken.FindString(text)
+	if token == "" {
+		t.Fatalf("%s holds no token: %s", filepath.Base(file), text)
 	}
-	first := workingToken("")
-	if !strings.Contains(stack.ReadFile(t, file), "machine "+s.Address+" login ") {
-		t.Error("the file has no line with the port, which go needs")
+	if !s.alive(t, token) && stack.ReadFile(t, file) == text {
+		t.Fatalf("%s holds a dead token", filepath.Base(file))
 	}
 	if info, err := os.Stat(file); err != nil || info.Mode().Perm() != 0o600 {
-		t.Errorf("the file is not for its owner alone: %v, %v", info, err)
+		t.Fatalf("the file is not for its owner alone: %v, %v", info, err)
 	}
-	workingToken(first)
-	holder := s.As(t, first)
-	harness.WaitFor(t, "the first token to end", func() error {
-		if answer := holder.Do(t, http.MethodGet, "/api/v1/local/builds/app-1.0.tgz", ""); answer.Status != http.StatusUnauthorized {
-			return fmt.Errorf("it gets %d", answer.Status)
+	return token
+}
+
+// watchUntilFirstTokensEnd wants a live token in every file at every moment.
+func (s site) watchUntilFirstTokensEnd(t *testing.T, dir string) {
+	t.Helper()
+	var first []string
+	for _, name := range rendered {
+		harness.WaitFor(t, name, func() error { _, err := os.Stat(filepath.Join(dir, name)); return err })
+		first = append(first, s.wantLiveToken(t, filepath.Join(dir, name)))
+	}
+	began := time.Now()
+	harness.WaitFor(t, "the first tokens to end", func() (err error) {
+		for i, name := range rendered {
+			if s.wantLiveToken(t, filepath.Join(dir, name)); s.alive(t, first[i]) {
+				err = errors.New("that of " + name + " is alive")
+			}
 		}
-		return nil
+		return err
 	})
+	if lived := time.Since(began); lived < 17*time.Second {
+		t.Errorf("the first tokens lived for only %s, so they were not renewed or had no overlap", lived)
+	}
 }

@@ -72,10 +72,6 @@ func TestPackages(t *testing.T) {
 			})
 		})
 	}
-	t.Run("agent", func(t *testing.T) {
-		t.Parallel()
-		testAgent(t, host)
-	})
 }
 
 func (c packageClient) test(t *testing.T, s site, token string) {

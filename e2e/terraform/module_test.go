@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"testing"
@@ -35,14 +34,7 @@ func offerVaultProvider(t *testing.T, w *workspace) {
 
 func installPlugin(t *testing.T, host *harness.Host, command, version string) (sha256 string) {
 	t.Helper()
-	const module = "github.com/artifactapi/vault-plugin-secrets-artifactapi"
-	binary := filepath.Join(harness.Dir(t), command)
-	build := exec.Command("go", "build", "-trimpath", "-o", binary, "-ldflags=-s -X "+module+"/internal/version.stamped="+version, module+"/cmd/"+harness.Plugin)
-	build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+host.GOOS)
-	if output, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
-	}
-	return host.Install(t, command, binary)
+	return host.Install(t, command, harness.BuildVersion(t, harness.Plugin, "", version, host.GOOS))
 }
 
 // enableKubernetesAuth points the host at a stand-in API server that vouches for the pod "terraform"
@@ -85,6 +77,7 @@ func applyEngineExample(t *testing.T, kind harness.HostKind, tool string) engine
 	e.mount, e.podToken = &harness.Mount{Host: e.host, Path: "artifactapi"}, enableKubernetesAuth(t, e.host)
 	e.initialToken = e.server.Account(t, "vault", "write:admin/principals/*", "except write:admin/principals/admin")
 	e.server.Account(t, "terraform", terraformRights...)
+	e.server.Account(t, "cluster")
 	e.workspace = newWorkspace(t, tool, append(e.host.Env(), "TF_VAR_base_url="+e.server.URL,
 		"TF_VAR_plugin_version=v0.1.0", "TF_VAR_plugin_sha256="+installPlugin(t, e.host, harness.Plugin, "v0.1.0"))...)
 	offerVaultProvider(t, e.workspace)
@@ -109,6 +102,17 @@ func (e engine) wantWorking() {
 	e.plan(success)
 	_, err := e.server.Client(e.t, e.mount.Creds(e.t, "terraform").Token).Whoami(e.t.Context())
 	check(e.t, err)
+	_, err = e.server.Client(e.t, e.staticToken()).Whoami(e.t.Context())
+	check(e.t, err)
+}
+
+// staticToken reads the static role with no more than the policy that the module made for it.
+func (e engine) staticToken() string {
+	e.t.Helper()
+	reader := e.host.Write(e.t, "auth/token/create", harness.Fields{"policies": []string{"artifactapi-pull"}}).Auth.ClientToken
+	secret, err := e.host.As(e.t, reader).Logical().Read("artifactapi/static-creds/pull")
+	check(e.t, err)
+	return fmt.Sprint(secret.Data["token"])
 }
 
 func TestTheModuleSetsUpTheEngineAndNeverPutsAnOldTokenBack(t *testing.T) {
@@ -119,9 +123,11 @@ func TestTheModuleSetsUpTheEngineAndNeverPutsAnOldTokenBack(t *testing.T) {
 			applyCIExample(t, e)
 
 			e.mount.Write(t, "config/rotate-root", nil)
+			e.mount.Write(t, "rotate-role/pull", nil)
+			e.mount.Write(t, "static-roles/pull", harness.Fields{"overlap": 0})
 			e.mount.Write(t, "config", harness.Fields{"rotation_period": 0})
 			e.mount.Write(t, "roles/builds", harness.Fields{"scope": []string{}})
-			wantParts(t, e.apply("-var-file=once.tfvars"), "0 added, 2 changed, 0 destroyed")
+			wantParts(t, e.apply("-var-file=once.tfvars"), "0 added, 3 changed, 0 destroyed")
 			e.wantWorking()
 
 			sum := installPlugin(t, e.host, "next", "v0.2.0")
@@ -140,10 +146,13 @@ func TestTheModuleSetsUpTheEngineAndNeverPutsAnOldTokenBack(t *testing.T) {
 			e.applyWithToken(fresh.Token)
 			e.wantWorking()
 
-			last := e.mount.Creds(t, "terraform")
+			last, static := e.mount.Creds(t, "terraform"), e.staticToken()
 			e.run(success, "destroy", "-auto-approve")
 			if _, err := e.server.Client(t, last.Token).Whoami(t.Context()); !client.HasCode(err, client.CodeUnauthenticated) {
 				t.Fatalf("a lease's token outlived the mount: %v", err)
+			}
+			if _, err := e.server.Client(t, static).Whoami(t.Context()); !client.HasCode(err, client.CodeUnauthenticated) {
+				t.Fatalf("a static role's token outlived the mount: %v", err)
 			}
 		})
 	})

@@ -15,9 +15,7 @@ import (
 // TestOpenBaoCluster needs OpenBao because its standbys run the plugin themselves.
 func TestOpenBaoCluster(t *testing.T) {
 	t.Parallel()
-	if !slices.Contains(harness.Hosts(t), harness.OpenBao) {
-		t.Skip("OpenBao is not among the hosts; E2E_HOSTS=vault,bao makes that a failure")
-	}
+	needOpenBao(t)
 	nodes := startCluster(t)
 	s := newStack(t, nodes[0], startGateway(t), "artifactapi")
 	leader, standbys := roles(t, nodes)

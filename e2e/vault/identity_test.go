@@ -85,15 +85,15 @@ func testKubernetes(t *testing.T, s stack) {
 	s.Host.Write(t, auth+"/config", fields{"kubernetes_host": apiServer.URL, "kubernetes_ca_cert": ca.Cert, "disable_local_ca_jwt": true})
 	s.Host.Write(t, auth+"/role/builder", fields{
 		"bound_service_account_names": "builder", "bound_service_account_namespaces": "*", "audience": "vault",
-		"token_policies": s.allowCreds(t), "token_ttl": "1h",
+		"token_policies": s.allowCreds(t), "token_ttl": "1h", "alias_name_source": "serviceaccount_name",
 	})
 	s.Write(t, "roles/pod", fields{
 		"service_account": "ci",
-		"scope":           "read,create:remote/builds/{{identity.entity.aliases." + accessor + ".metadata.service_account_namespace}}/*",
+		"scope":           "read,create:remote/builds/{{identity.entity.aliases." + accessor + ".name}}/*",
 	})
 	login := s.Host.Write(t, auth+"/login", fields{"role": "builder", "jwt": podToken})
 	creds, err := s.credsAs(t, login.Auth.ClientToken, "pod")
 	check(t, err)
-	s.wantStatus(t, creds.Token, "builds/app/a", http.StatusOK)
+	s.wantStatus(t, creds.Token, "builds/app/builder/a", http.StatusOK)
 	s.wantStatus(t, creds.Token, "builds/other/a", http.StatusForbidden)
 }

@@ -36,7 +36,7 @@ type stack struct {
 func startGateway(t *testing.T) *harness.Server {
 	t.Helper()
 	upstream := artifactapitest.Start(t)
-	for _, file := range []string{"builds/app/a", "builds/other/a", "payroll/a"} {
+	for _, file := range []string{"builds/app/a", "builds/app/builder/a", "builds/other/a", "payroll/a"} {
 		repository, path, _ := strings.Cut(file, "/")
 		upstream.Put(repository, path, "content")
 	}

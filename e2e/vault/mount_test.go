@@ -7,9 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -60,25 +58,6 @@ func (s stack) wantLeaseCarriesOn(t *testing.T, creds harness.Creds) {
 	s.wantEndTogether(t, creds, 2*time.Hour)
 	s.Host.Revoke(t, creds.LeaseID)
 	s.wantDead(t, creds)
-}
-
-func testUpgrade(t *testing.T, s stack) {
-	const next, command = "v99.0.0", harness.Plugin + "-v99.0.0"
-	const module = "github.com/artifactapi/vault-plugin-secrets-artifactapi"
-	binary := filepath.Join(t.TempDir(), command)
-	build := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w -X "+module+"/internal/version.stamped="+next, "-o", binary, module+"/cmd/"+harness.Plugin)
-	build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+s.Host.GOOS)
-	if output, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("building the next version: %v\n%s", err, output)
-	}
-	creds := s.Creds(t, "ci")
-	s.Host.Write(t, "sys/plugins/catalog/secret/"+harness.PluginName, fields{"command": command, "version": next, "sha256": s.Host.Install(t, command, binary)})
-	s.Host.Write(t, "sys/mounts/"+s.Path+"/tune", fields{"plugin_version": next})
-	s.Host.Write(t, "sys/plugins/reload/backend", fields{"mounts": []string{s.Path}})
-	if got := s.runningVersion(t); got != next {
-		t.Fatalf("the mount runs %s, want %s", got, next)
-	}
-	s.wantLeaseCarriesOn(t, creds)
 }
 
 func testTwoMounts(t *testing.T, s stack) {

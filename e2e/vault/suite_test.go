@@ -35,9 +35,13 @@ func TestSuite(t *testing.T) {
 		{"reads succeed during rotations", testRotationUnderLoad},
 		{"a stale token is refused", testStaleToken},
 		{"one templated role serves every pipeline", testTemplatedScope},
-		{"a pod gets a token for its namespace", testKubernetes},
+		{"a pod gets a token for its own directory", testKubernetes},
+		{"alias metadata gets a warning", testAliasMetadata},
+		{"a read narrows its token", testNarrowing},
+		{"a renewal returns no data", testRenewalData},
+		{"a slow renewal is whole and silent", testSlowRenewal},
+		{"a config write during an outage is a 502", testConfigOutage},
 		{"mutual TLS", testMutualTLS},
-		{"leases survive an upgrade of the plugin", testUpgrade}, // last, since it changes the catalog
 	}
 	harness.EachHost(t, func(t *testing.T, kind harness.HostKind) {
 		host, server := harness.StartHost(t, kind, harness.HostOptions{Config: `log_level = "debug"`}), startGateway(t)

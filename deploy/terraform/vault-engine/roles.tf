@@ -11,6 +11,7 @@ resource "vault_generic_endpoint" "role" {
     ttl             = each.value.ttl
     max_ttl         = each.value.max_ttl
     scope           = each.value.scope
+    hosts           = [for host in each.value.hosts : lower(host)]
   })
   ignore_absent_fields = true
 

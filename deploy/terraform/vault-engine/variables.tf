@@ -65,6 +65,7 @@ variable "roles" {
     ttl             = optional(number, 900)
     max_ttl         = optional(number, 3600)
     scope           = optional(list(string), [])
+    hosts           = optional(list(string), [])
     kubernetes = optional(object({
       service_accounts = set(string)
       namespaces       = set(string)
@@ -81,6 +82,37 @@ variable "roles" {
   validation {
     condition     = alltrue([for role in values(var.roles) : role.ttl > 0 && role.ttl <= role.max_ttl])
     error_message = "A role's ttl is above 0 and at most its max_ttl."
+  }
+}
+
+variable "static_roles" {
+  description = "The engine's static roles by name, with times in seconds. Each gets a Vault policy, and a Kubernetes auth role if kubernetes is set."
+  type = map(object({
+    service_account = string
+    rotation_period = optional(number, 86400)
+    overlap         = optional(number)
+    scope           = optional(list(string), [])
+    hosts           = optional(list(string), [])
+    kubernetes = optional(object({
+      service_accounts = set(string)
+      namespaces       = set(string)
+      audience         = optional(string)
+    }))
+  }))
+  default = {}
+
+  validation {
+    condition     = alltrue([for name in keys(var.static_roles) : can(regex("^[a-z0-9]([a-z0-9._-]*[a-z0-9])?$", name))])
+    error_message = "A static role's name is a-z 0-9 . _ -, starting and ending with a letter or digit."
+  }
+  validation {
+    # Their policies would have the same name, and each would overwrite the other.
+    condition     = length(setintersection(keys(var.static_roles), keys(var.roles))) == 0
+    error_message = "A static role cannot have the name of a role."
+  }
+  validation {
+    condition     = alltrue([for role in values(var.static_roles) : role.rotation_period > 0 && coalesce(role.overlap, 0) <= role.rotation_period])
+    error_message = "A static role's rotation_period is above 0 and at least its overlap."
   }
 }
 

@@ -1,10 +1,11 @@
 // Package stack puts real upstreams, proxies and clients round a mint server, all on loopback.
 //
-// The proxies run the sample files of deploy/ and the clients run the set-ups of docs/clients.md, so
+// The proxies run the sample files of deploy/ and the clients run the set-ups of the docs, so
 // neither can go stale without a test failing.
 package stack
 
 import (
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -40,15 +41,21 @@ func WriteFile(t testing.TB, dir, name, content string) string {
 // projectRoot is relative to a package in e2e/, which is where its tests run.
 const projectRoot = "../.."
 
-// Documented returns the code block of docs/clients.md that follows the comment "test: name".
+// Documented returns the code block of the docs that follows the comment "test: name".
 func Documented(t testing.TB, name string) string {
 	t.Helper()
 	block := regexp.MustCompile("(?s)<!-- test: " + regexp.QuoteMeta(name) + " -->\n```[a-z]*\n(.*?)```")
-	found := block.FindStringSubmatch(ReadFile(t, filepath.Join(projectRoot, "docs/clients.md")))
-	if found == nil {
-		t.Fatalf("docs/clients.md has no code block marked %q", name)
+	var found [][]string
+	Must(t, filepath.WalkDir(filepath.Join(projectRoot, "docs"), func(path string, _ fs.DirEntry, err error) error {
+		if strings.HasSuffix(path, ".md") {
+			found = append(found, block.FindAllStringSubmatch(ReadFile(t, path), -1)...)
+		}
+		return err
+	}))
+	if len(found) != 1 {
+		t.Fatalf("the docs have %d code blocks marked %q, want one", len(found), name)
 	}
-	return found[1]
+	return found[0][1]
 }
 
 // Adapt replaces each old text with the new one after it. An old text that is missing fails the test,

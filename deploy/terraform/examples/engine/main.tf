@@ -44,6 +44,14 @@ module "artifactapi" {
       kubernetes      = { service_accounts = ["runner"], namespaces = ["ci"] }
     }
   }
+
+  static_roles = {
+    pull = {
+      service_account = "cluster"
+      scope           = ["read:remote/hub/*"]
+      kubernetes      = { service_accounts = ["default"], namespaces = ["app"] }
+    }
+  }
 }
 
 output "kubernetes_roles" {
