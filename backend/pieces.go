@@ -121,18 +121,25 @@ func (e *Engine) saveState(ctx context.Context, s logical.Storage, st *state) er
 		err = erase(ctx, s, configKey)
 	}
 	if err == nil && len(present) > 0 {
-		e.sweepPieces(ctx, s, st)
+		e.sweepPieces(ctx, s)
 	}
 	return err
 }
 
-// sweepPieces deletes the pieces that the stored state st does not name. Each tick tries again.
-func (e *Engine) sweepPieces(ctx context.Context, s logical.Storage, st *state) {
-	_, needed := st.split()
+// sweepPieces deletes the pieces that the stored config does not name. Each tick tries again.
+func (e *Engine) sweepPieces(ctx context.Context, s logical.Storage) {
 	present, err := s.List(ctx, piecePrefix)
+	var stored *storedState
+	if len(present) > 0 {
+		stored, err = load[storedState](ctx, s, configKey)
+	}
+	var needed []string
+	if stored != nil {
+		needed = slices.Concat(stored.Pieces...)
+	}
 	for _, name := range present {
-		if needed[name] == nil {
-			err = errors.Join(err, erase(ctx, s, piecePrefix+name))
+		if err == nil && !slices.Contains(needed, name) {
+			err = erase(ctx, s, piecePrefix+name)
 		}
 	}
 	if err != nil {

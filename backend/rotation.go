@@ -46,7 +46,7 @@ func (e *Engine) RotateRoot(ctx context.Context, s logical.Storage) (config *Con
 // tendRoot is the part of a tick that looks after root tokens.
 func (e *Engine) tendRoot(ctx context.Context, s logical.Storage) error {
 	return e.changeState(ctx, s, func(st *state) error {
-		e.sweepPieces(ctx, s, st)
+		e.sweepPieces(ctx, s)
 		if err := e.rotateIfDue(ctx, s, st); err != nil {
 			// st may now differ from what is stored, so the rest starts from storage again.
 			stored, loadErr := loadState(ctx, s)
