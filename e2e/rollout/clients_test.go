@@ -53,7 +53,11 @@ func TestNPMAuditMakesAReaderAndNoPublisher(t *testing.T) {
 
 			suggestion := r.enforceSuggestion(t)
 			require.NotRegexp(t, `principal: reader, .*(create|write)`, suggestion)
-			require.Contains(t, sh.Run(t, npm("audit")), "found 0 vulnerabilities")
+			if routes == "plain" { // where a POST may store a file
+				sh.Refused(t, npm("audit"), "403")
+			} else {
+				require.Contains(t, sh.Run(t, npm("audit")), "found 0 vulnerabilities")
+			}
 			sh.Refused(t, npm("publish"), "E403")
 		})
 	}

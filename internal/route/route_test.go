@@ -154,13 +154,7 @@ func TestPlainTable(t *testing.T) {
 		"DELETE /v2/r/app/manifests/1":   "delete on remote/r/app/manifests/1",
 		"DELETE /v2/r/blobs/" + digest:   "delete on remote/r/blobs/" + digest,
 
-		"POST /-/npm/v1/security/advisories/bulk":   "read on remote/-/npm/v1/security/advisories/bulk",
-		"POST /-/npm/v1/security/audits/quick":      "read on remote/-/npm/v1/security/audits/quick",
-		"POST /-/npm/v1/security/audits":            "read on remote/-/npm/v1/security/audits",
-		"POST /r/-/npm/v1/security/advisories/bulk": "read on remote/r/-/npm/v1/security/advisories/bulk",
-		"POST /r/-/npm/v1/security/audits/quick":    "read on remote/r/-/npm/v1/security/audits/quick",
-		"POST /r/-/npm/v1/security/audits":          "read on remote/r/-/npm/v1/security/audits",
-		"POST /r/x/-/npm/v1/security/audits":        "create / write on remote/r/x/-/npm/v1/security/audits",
+		"POST /r/-/npm/v1/security/audits": "create / write on remote/r/-/npm/v1/security/audits",
 	})
 }
 

@@ -163,6 +163,5 @@ var (
 
 	// Plain is the table for a file server. Its upload row names its methods, or a WebDAV MOVE out of
 	// a folder called blobs/uploads could land anywhere.
-	Plain = newTable("plain", slices.Concat(
-		registryRows(slices.Concat(get, changes)), auditRows("remote", ""), auditRows("remote/{r}", "/{r}"), plainRows))
+	Plain = newTable("plain", slices.Concat(registryRows(slices.Concat(get, changes)), plainRows))
 )

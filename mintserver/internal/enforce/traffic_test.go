@@ -74,10 +74,8 @@ func TestARequestThatIsRefusedHereForItsSecondNeedShowsNoNeedForTheFirst(t *test
 
 func TestAReaderMayAuditAndNothingMore(t *testing.T) {
 	t.Parallel()
-	for registry, routes := range map[string]option{
-		"/api/v1/local/npm": enforcing, "/api/v1/remote/npm": enforcing, "/api/v1/virtual/npm": enforcing, "/npm": plain, "": plain,
-	} {
-		r := start(t, routes, upstream(t, answerAsAsked))
+	for _, registry := range []string{"/api/v1/local/npm", "/api/v1/remote/npm", "/api/v1/virtual/npm"} {
+		r := start(t, enforcing, upstream(t, answerAsAsked))
 		reader, stranger := r.as("reader", "read:*"), r.as("stranger")
 		for _, endpoint := range []string{"advisories/bulk", "audits/quick", "audits"} {
 			path := registry + "/-/npm/v1/security/" + endpoint
