@@ -9,7 +9,6 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 )
 
 // IssueOptions are what a caller may ask of one token. The zero value asks for what the role says.
@@ -56,7 +55,7 @@ func (e *Engine) IssueWith(ctx context.Context, req *logical.Request, roleName s
 		ServiceAccount: role.ServiceAccount, Role: roleName, RoleAccess: role.access(),
 		TTL: options.TTL, MaxTTL: maxTTL, ExpiresBy: now.Add(ttl), DeadBy: now.Add(maxTTL),
 	}
-	warnings = append(warnings, acl.ScopeWarnings(options.Scope)...)
+	warnings = append(warnings, aimWarnings(options.Scope)...)
 	lease, err := record.lease(issued.ExpiresAt, leaseFor(ttl, lifeLeft(ttl, began, now, issued.ExpiresAt)), maxTTL, warnings)
 	// A host that has stopped waiting stores no lease, and would never revoke the token.
 	if err = cmp.Or(err, ctx.Err()); err != nil {

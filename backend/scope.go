@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
 var (
@@ -66,12 +67,20 @@ var aliasMetadata = regexp.MustCompile(`\{\{\s*identity\.entity\.aliases\.[^.\s]
 
 // scopeWarnings names what is valid in a role's scope, and unlikely to do what its writer thinks.
 func scopeWarnings(entries []string) []string {
-	warnings := acl.ScopeWarnings(entries)
+	warnings := aimWarnings(entries)
 	for i, entry := range entries {
 		if found := aliasMetadata.FindString(entry); found != "" {
 			warnings = append(warnings, fmt.Sprintf("scope: entry %d: %s is alias metadata, and an alias keeps only that of its latest login: "+
-				"callers that share an alias, as all jobs of one AppRole do, get each other's value. Use the alias's name or custom_metadata, or the entity's metadata", i+1, found))
+				"callers that share an alias, as all jobs of one AppRole do, get each other's value. Use the alias's name or custom_metadata, or the entity's metadata", i+1, token.Redact(found)))
 		}
+	}
+	return warnings
+}
+
+// aimWarnings names the patterns that seem to miss what they aim at. The host logs warnings unhashed.
+func aimWarnings(entries []string) (warnings []string) {
+	for _, warning := range acl.ScopeWarnings(entries) {
+		warnings = append(warnings, token.Redact(warning))
 	}
 	return warnings
 }
