@@ -51,7 +51,7 @@ linters:
           deny:
             - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver
               desc: the plugin links no server code
-            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/cli
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/cli
               desc: the plugin links no server code
         backend:
           files: ["**/backend/*.go", "!$test"]
@@ -65,7 +65,7 @@ linters:
               desc: the server knows nothing of Vault
             - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/backend
               desc: the server knows nothing of the plugin
-            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/cli
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/cli
               desc: the commands call the server, not the other way round
         server-internals:
           files: ["**/mintserver/internal/**/*.go", "!$test"]
@@ -76,7 +76,7 @@ linters:
     presets: [std-error-handling]
     rules:
       # Tests and their harnesses run programs and read files that they made themselves.
-      - path: (_test\.go|^e2e/|^internal/[a-z]+test/)
+      - path: (_test\.go|^e2e/|^internal/testkit/)
         linters: [gosec]
 
 issues:

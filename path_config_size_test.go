@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testcert"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/testcert"
 )
 
 // bundle is about 250 KB of PEM that trusts ca, and that JSON makes several times as long.

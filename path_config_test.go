@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testcert"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/testcert"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 

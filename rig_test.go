@@ -22,7 +22,7 @@ import (
 	"github.com/hashicorp/vault/sdk/plugin/pb"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )

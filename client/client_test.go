@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/artifactapitest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 

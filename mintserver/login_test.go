@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/browsertest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/browsertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 

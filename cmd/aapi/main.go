@@ -7,7 +7,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/cli"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/cli"
 )
 
 func main() {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-framework/providerserver"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/tfprovider"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/terraform-provider-aapi/internal/tfprovider"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/version"
 )
 

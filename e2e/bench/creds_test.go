@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 )
 
 func BenchmarkCreds(b *testing.B) {

@@ -12,8 +12,8 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/slapd"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/oidctest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/artifactapitest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/oidctest"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }

@@ -8,7 +8,7 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pluginhost"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pluginhost"
 )
 
 // noHost stands for running the plugin without Vault or OpenBao.

@@ -14,11 +14,11 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/slapd"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/browsertest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/oidctest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/terminallogin"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/artifactapitest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/browsertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/oidctest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 )
 
 const artifact = "/api/v1/local/files/a.txt"

@@ -15,9 +15,9 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/slapd"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/browsertest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/oidctest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testcert"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/browsertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/oidctest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/testcert"
 )
 
 func serve(t *testing.T, d *slapd.Directory, env ...string) *harness.Server {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/browsertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/browsertest"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }

@@ -13,7 +13,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/stack"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testcert"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/testcert"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/artifactapitest"
 )
 
 var archiveName = "aapi_" + version[1:] + "_" + runtime.GOOS + "_" + runtime.GOARCH

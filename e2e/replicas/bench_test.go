@@ -17,7 +17,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 )
 
 var (

@@ -15,7 +15,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 )
 
 // startPgBouncer takes its connections in turn so that none can be relied on.

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	docExamples    = "../../internal/tfprovider/testdata/examples"
+	docExamples    = "../../cmd/terraform-provider-aapi/internal/tfprovider/testdata/examples"
 	deployExamples = "../../deploy/terraform/examples"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testcert"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/testcert"
 )
 
 // enableAuth returns the path and the accessor of a new auth method.

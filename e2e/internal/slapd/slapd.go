@@ -15,7 +15,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testcert"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/testcert"
 )
 
 // The layout of the directory.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 )
 
 // ok returns a call's value. It panics, which fails the test, because it cannot also take t.

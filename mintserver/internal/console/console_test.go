@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 )
 
 const markup = `"'><script>alert(1)<x onclick=y>`

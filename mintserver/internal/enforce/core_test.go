@@ -16,9 +16,9 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/artifactapitest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/artifactapitest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/artifactapitest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 

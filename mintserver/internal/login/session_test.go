@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/artifactapitest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/browsertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/artifactapitest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/browsertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login"
 )

@@ -12,9 +12,9 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/browsertest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/oidctest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/browsertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/oidctest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 

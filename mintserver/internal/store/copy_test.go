@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 )
 
 // filled returns a SQLite store with a row in every table.

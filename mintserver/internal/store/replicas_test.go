@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/pgtest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 )
 
 func beat(t *testing.T, s *Store, r Replica) Pulse {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy/importer"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/importer"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/policy/yamldoc"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 )

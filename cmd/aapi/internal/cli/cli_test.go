@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/cli"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/cli"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
@@ -192,7 +192,7 @@ func TestABadSettingStopsTheStartAndIsNamed(t *testing.T) {
 }
 
 func TestTheDocsListEverySetting(t *testing.T) {
-	pages, _ := filepath.Glob("../../docs/*.md")
+	pages, _ := filepath.Glob("../../../../docs/*.md")
 	var docs strings.Builder
 	for _, page := range pages {
 		text, err := os.ReadFile(page)

@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-go/tfprotov6"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/tfprovider"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/terraform-provider-aapi/internal/tfprovider"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/cli"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/cli"
 )
 
 func TestNeedsAnswersWithoutAServer(t *testing.T) {

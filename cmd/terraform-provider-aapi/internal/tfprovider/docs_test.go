@@ -17,8 +17,8 @@ import (
 var update = flag.Bool("update", false, "write docs/provider anew")
 
 const (
-	docsDirectory = "../../docs/provider"
-	regenerate    = "go test ./internal/tfprovider -run TestDocsAreCurrent -update"
+	docsDirectory = "../../../../docs/provider"
+	regenerate    = "go test ./cmd/terraform-provider-aapi/internal/tfprovider -run TestDocsAreCurrent -update"
 )
 
 // The pages come from the schema that Terraform is given, and from examples that e2e/terraform applies.

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/cli"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/servertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/cli"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/servertest"
 )
 
 type policyRun struct {
@@ -81,7 +81,7 @@ func TestPolicySuggestionCoversTheTrafficThatAPlanWarnsOf(t *testing.T) {
 
 func TestPolicyImportFailsWhenNarrowerUnlessThatIsAllowed(t *testing.T) {
 	s := servertest.Start(t)
-	const fixtures = "../policy/importer/testdata/"
+	const fixtures = "../importer/testdata/"
 	for line, code := range map[string]int{
 		"zot " + fixtures + "zot.json --service-accounts robot":        0,
 		"artipie " + fixtures + "artipie":                              1,
