@@ -96,6 +96,7 @@ func (t *trial) lock(name string) *refusal {
 func (t *trial) release() {
 	if t.unlock != nil {
 		t.unlock()
+		t.unlock = nil
 	}
 }
 

@@ -60,7 +60,7 @@ func (t *trial) serve(w http.ResponseWriter) {
 		}
 	}
 	if t.takesEffect(refused) {
-		t.refuse(w, refused)
+		t.refuseAndDrain(w, refused)
 		return
 	}
 	if t.route.Kind == route.Upload {
