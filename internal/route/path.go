@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -139,10 +140,17 @@ func dropEmpty(text string) string {
 
 func isEmptySegment(raw string) bool { return raw == "" || raw == "." || strings.EqualFold(raw, "%2e") }
 
+// scopedPackage matches npm's @scope%2fname. At the root, its scope counts as a segment of its own:
+// no route and no repository begins with an @, so there is no other way to read it.
+var scopedPackage = regexp.MustCompile(`^(@|%40)[\w.~-]+%2[fF]`)
+
 func intactSegments(raw string) int {
 	count := 0
 	for seg := range strings.SplitSeq(raw, "/") {
 		if strings.Contains(seg, "%2f") || strings.Contains(seg, "%2F") {
+			if count == 0 && scopedPackage.MatchString(seg) {
+				return 1
+			}
 			return count
 		}
 		if !isEmptySegment(seg) {

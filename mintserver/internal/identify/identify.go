@@ -9,7 +9,6 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
@@ -60,29 +59,14 @@ func (res *Resolver) LoginEnabled() bool { return res.logins != nil }
 // CrossSite reports whether r is a write that a browser makes for another site.
 func (res *Resolver) CrossSite(r *http.Request) bool { return res.origins.Check(r) != nil }
 
-// Resolve returns the caller by the first of these that r has: an Authorization header, a session
+// Resolve returns the caller by the first of these that r has: a [Credential] in a header, a session
 // cookie, a client certificate. One that is not valid gives the anonymous caller marked Rejected.
 // With an error, which says that nothing can be decided, the caller is anonymous too.
 func (res *Resolver) Resolve(r *http.Request) (authority.Caller, error) {
 	return res.ResolveCredential(r, Credential(r.Header))
 }
 
-// Credential reads the Authorization header.
-func Credential(h http.Header) token.Credential {
-	values := h["Authorization"]
-	if len(values) == 0 {
-		return token.Credential{}
-	}
-	credential := token.FromHeader(values[0])
-	if credential.Token == "" {
-		if fields := strings.Fields(values[0]); len(fields) == 2 && strings.EqualFold(fields[0], "Bearer") && fields[1] == AnonymousToken {
-			return token.Credential{}
-		}
-	}
-	return credential
-}
-
-// ResolveCredential is [Resolver.Resolve] with credential in place of the Authorization header.
+// ResolveCredential is [Resolver.Resolve] with credential in place of the headers' own.
 func (res *Resolver) ResolveCredential(r *http.Request, credential token.Credential) (caller authority.Caller, err error) {
 	if from := res.ClientAddress(r); credential.Token != "" {
 		caller, err = res.authority.Authenticate(r.Context(), credential.Token, from)

@@ -30,7 +30,7 @@ func CarriesToken(name string, values []string) bool {
 // StripCredentials removes our cookies, and every header and cookie that holds a token of ours, even
 // a damaged one. It leaves other credentials, which may be the upstream's own.
 func StripCredentials(h http.Header) {
-	if values := h["Authorization"]; slices.ContainsFunc(values, holdsOurs) || len(values) > 0 && !Credential(h).Sent {
+	if values := h["Authorization"]; slices.ContainsFunc(values, holdsOurs) || len(values) > 0 && !authorization(h).Sent {
 		delete(h, "Authorization")
 	}
 	stripCookies(h)
