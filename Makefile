@@ -1,8 +1,10 @@
 # Everything but the race detector is compiled as a release is, so that it is compiled only once.
 GO := CGO_ENABLED=0 GOFLAGS="$(GOFLAGS) -trimpath" go
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+# The commit or tag whose exported Go API must be kept. make baseline records its other interfaces.
+LAST_RELEASE := a9859f4
 
-.PHONY: build test e2e hosts demo dev lint bench dist images clean
+.PHONY: build test e2e hosts demo dev lint baseline bench dist images clean
 
 build: ## Build the commands into bin/
 	$(GO) build -o bin/ ./cmd/...
@@ -24,10 +26,14 @@ demo: ## Show the main job from start to end
 dev: ## Like demo, but leave the stack running
 	$(GO) run ./e2e/demo -keep
 
-lint: ## Check formatting, types and style, tests included
+lint: ## Check formatting, types and style, tests included, and that the Go API has lost nothing
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt -w on: $$unformatted"; exit 1; }
 	$(GO) vet -tags e2e,bench,vaultprovider ./...
 	$(GO) run $(GOLANGCI_LINT) run
+	.ci/apidiff $(LAST_RELEASE)
+
+baseline: ## At a release, record the commands, variables, routes and fields that later ones must keep
+	$(GO) test -run '^TestReleased' $$(git grep -l '^func TestReleased' -- '*_test.go' | xargs -n1 dirname | sort -u | sed 's|^|./|') -record-release
 
 bench: ## Measure each goal of docs/performance.md beside its baseline
 	$(GO) test -tags bench -run NONE -bench . -benchtime 1x -timeout 25m ./e2e/bench
