@@ -145,6 +145,7 @@ func TestAFormatAddsTheFilesText(t *testing.T) {
 		{"", "netrc", "netrc", "machine 127.0.0.1 login token password TOKEN\nmachine " + own + " login token password TOKEN\n"},
 		{"", "NPMRC", "npmrc", "//" + own + "/:_authToken=TOKEN\n"},
 		{"A.example.com, a.example.com:443,[::1]:5000", "npmrc", "npmrc", "//a.example.com/:_authToken=TOKEN\n//[::1]:5000/:_authToken=TOKEN\n"},
+		{"a.example.com:80,a.example.com:8080", "npmrc", "npmrc", "//a.example.com/:_authToken=TOKEN\n//a.example.com:8080/:_authToken=TOKEN\n"},
 		{"a.example.com,b.example.com", "netrc", "netrc", "machine a.example.com login token password TOKEN\nmachine b.example.com login token password TOKEN\n"},
 	} {
 		r.write("roles/ci", fields{"hosts": c.hosts})

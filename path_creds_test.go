@@ -239,7 +239,7 @@ func TestAnUnsafeTemplateValueRefusesTheRead(t *testing.T) {
 	r.wantRefusal(r.tryWrite("creds/ci", nil), "has no value")
 	for _, value := range []string{
 		"", " ", "*", "a*", "a/*", "{self}", "{scope}", "{{identity.entity.name}}", ".", "..", "a/..", "../a", "a/./b", "/a", "a/", "a//b",
-		`a\b`, "a\nb", "admin", "admin/principals", strings.Repeat("a", 2000),
+		`a\b`, "a\nb", "admin", "admin/principals", "%62illing", "@a%2fb", strings.Repeat("a", 2000),
 	} {
 		r.callAs(map[string]string{"repo": value})
 		r.wantRefusal(r.tryWrite("creds/ci", nil), "scope: ")

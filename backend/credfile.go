@@ -91,7 +91,8 @@ func netrc(hosts []string, secret string) string {
 func npmrc(hosts []string, secret string) string {
 	var lines []string
 	for _, host := range hosts {
-		lines = append(lines, "//"+strings.TrimSuffix(host, ":443")+"/:_authToken="+secret+"\n")
+		host = strings.TrimSuffix(strings.TrimSuffix(host, ":443"), ":80") // as npm writes a URL
+		lines = append(lines, "//"+host+"/:_authToken="+secret+"\n")
 	}
 	return strings.Join(distinct(lines), "")
 }

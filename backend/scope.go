@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/percent"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
@@ -194,6 +195,8 @@ func checkValue(value string) error {
 		return errors.New("is empty for this caller")
 	case strings.ContainsAny(value, "*{}"):
 		return errors.New("holds a wildcard or a placeholder")
+	case percent.Decode(value) != value: // in a package's path, %62illing is billing
+		return errors.New("holds a % escape, which would stand for another name")
 	}
 	for segment := range strings.SplitSeq(value, "/") {
 		if segment == "" || segment == "." || segment == ".." {
