@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/percent"
 )
 
 // Warning says in one sentence why p probably does not match what its author meant, and how that is
@@ -113,7 +115,7 @@ func respell(text string, effect Effect) (likely, why string) {
 	if text == "" || len(text) > 2*MaxPatternLength {
 		return "", ""
 	}
-	likely = text
+	likely = asMatched(text, effect)
 	for _, correct := range []correction{
 		unwrap, oneAtATime, fromURL, unescape, rootName, placeholderFirst, adminArea, imageTag, repositoryCase, wholeFolder,
 	} {
@@ -129,4 +131,28 @@ func respell(text string, effect Effect) (likely, why string) {
 		}
 	}
 	return likely, why
+}
+
+// asMatched decodes the % escapes of a pattern that holds as if they were decoded: an exception inside
+// a repository, or an allow on npm's @scope%2fname. Any other text is returned as it is.
+func asMatched(text string, effect Effect) string {
+	decoded := percent.Decode(text)
+	if decoded == text || strings.Count(decoded, "*") != strings.Count(text, "*") {
+		return text
+	}
+	written, err := parseAsWritten(strings.Replace(text, ScopePlaceholder, "remote/r", 1), false)
+	if _, invalid := parseAsWritten(decoded, true); err != nil || invalid != nil {
+		return text
+	}
+	s := written.widest()
+	if first, ok := s.namesFrom(); !ok || first != firstName ||
+		slices.ContainsFunc(s.segments[:first], func(seg segment) bool { return seg.fold(percent.Decode) != seg }) {
+		return text
+	}
+	names, _ := s.unescaped(firstName)
+	npm := slices.ContainsFunc(names.segments[firstName:], func(seg segment) bool { return isNPMScope(seg.prefix) })
+	if effect == Except || npm && written.selfs == 0 && s.keepsItsDepth() {
+		return decoded
+	}
+	return text
 }

@@ -36,7 +36,7 @@ func TestAnExceptionThatMissesIsToldTheLikelySpelling(t *testing.T) {
 		"remote/hub/app/*":               {"remote/hub/app", "remote/hub/app:*", "hub/app"},
 		"remote/hub/app/manifests/1.0":   {"remote/hub/app:1.0"},
 		"remote/app/manifests/sha256:0a": {"remote/app@sha256:0a"},
-		"remote/npm/@acme/ui/*":          {"remote/npm/@acme%2fui/*", "remote/npm/%40acme%2Fui"},
+		"remote/npm/@acme/ui/*":          {"remote/npm/@acme%2fui", "remote/npm/%40acme%2Fui", "remote/npm%2f@acme/ui/*"},
 		"remote/{self}/*":                {"{self}/*", "remote/{self}"},
 		"{scope}/*":                      {"{scope}", "remote/{scope}/*"},
 		"{scope}/keys/*":                 {"{scope}/keys"},
@@ -115,7 +115,7 @@ func TestScopesAreCheckedLikePatterns(t *testing.T) {
 		t.Errorf("got %q\nwant %q", got, want)
 	}
 	for scope, likely := range map[BindingScope]string{
-		Everywhere: "", "remote/team": "", "remote/hub/{self}": "", "remote/v2/team": "remote/team", "remote/npm/%40acme": "remote/npm/@acme",
+		Everywhere: "", "remote/team": "", "remote/hub/{self}": "", "remote/v2/team": "remote/team", "remote/npm%2f@acme": "remote/npm/@acme",
 	} {
 		if got := scope.Warning(); (got == "") != (likely == "") || likely != "" && !strings.HasSuffix(got, "did you mean "+likely+"?") {
 			t.Errorf("%q: %q, want %q", scope, got, likely)

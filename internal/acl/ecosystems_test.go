@@ -240,3 +240,29 @@ func FuzzSpellings(f *testing.F) {
 		}
 	})
 }
+
+func TestAnEscapeDrawsAWarningOnlyIfItMisses(t *testing.T) {
+	for _, tt := range []struct {
+		pattern, resource string
+		allow, except     bool // whether it holds for the resource
+	}{
+		{"remote/npm/@a%2fb/*", "remote/npm/@a/b/-/b-1.0.tgz", true, true},
+		{"virtual/npm/%40a%2Fb/*", "virtual/npm/@a/b", true, true},
+		{"remote/npm/@a%2f*", "remote/npm/@a/b", true, true},
+		{"remote/npm/@a%2fb/-/*", "remote/npm/@a/b/-/b-1.0.tgz", false, true},
+		{"remote/apt/pool/g%2b%2b/*", "remote/apt/pool/g++/x.deb", false, true},
+		{"remote/%6epm/@a/*", "remote/npm/@a/b", false, false},
+		{"other/a/b%20c/*", "other/a/b c/d", false, false},
+	} {
+		allowed := policyOf(t, "ci read "+tt.pattern).Subject(identity("ci")).Decide(tt.resource, acl.Read, nil).Allowed
+		excepted := !policyOf(t, "ci read *", "ci read "+tt.pattern+" except").Subject(identity("ci")).Decide(tt.resource, acl.Read, nil).Allowed
+		if allowed != tt.allow || excepted != tt.except {
+			t.Errorf("%s: holds as an allow: %t, as an exception: %t", tt.pattern, allowed, excepted)
+		}
+		for effect, holds := range map[acl.Effect]bool{acl.Allow: allowed, acl.Except: excepted} {
+			if got := acl.MustPattern(tt.pattern).Warning(effect); (got == "") != holds {
+				t.Errorf("%s %s: holds: %t, warning: %q", effect, tt.pattern, holds, got)
+			}
+		}
+	}
+}

@@ -88,3 +88,32 @@ func TestDecidingThroughNestedScopesDoesNotAllocate(t *testing.T) {
 		t.Errorf("%v allocations", n)
 	}
 }
+
+func TestWhatAScopeCutsOffIsNamed(t *testing.T) {
+	const contents = "role:dev read {scope}/*; "
+	for policy, want := range map[string]string{
+		contents + "role:dev read remote/base/*; role:dev create remote/base/*":    "remote/base/*",
+		contents + "role:dev read remote/*/docs/*; role:dev read admin/audit":      "admin/audit remote/*/docs/*",
+		contents + "role:dev read remote/team/docs/*":                              "",
+		contents + "role:dev read remote/team/*; role:dev read admin/remotes/team": "",
+		contents + "role:dev read remote/base/* except":                            "",
+		"bind role:dev admin; bind role:dev owner":                                 "",
+		"bind role:dev base; role:base read remote/base/*":                         "remote/base/*",
+		"bind role:dev off; role:off read remote/base/*":                           "",
+		"bind role:dev consumer remote/base":                                       "remote/base/*",
+		"bind role:dev consumer remote/team/a":                                     "",
+	} {
+		p := policyOf(t, strings.Split(policy, "; ")...)
+		p.SetRoleDisabled("role:off", true)
+		var got []string
+		for _, pattern := range p.CutOff(acl.Binding{Principal: "ci", Role: "role:dev", Scope: "remote/team"}) {
+			got = append(got, pattern.String())
+		}
+		if strings.Join(got, " ") != want {
+			t.Errorf("%s: got %q, want %q", policy, got, want)
+		}
+		if got := p.CutOff(acl.Binding{Principal: "ci", Role: "role:dev"}); got != nil {
+			t.Errorf("%s: without a scope, %v is cut off", policy, got)
+		}
+	}
+}
