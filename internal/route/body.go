@@ -24,7 +24,7 @@ var ErrBodyTooLarge = fmt.Errorf("this request's body is at most %d bytes long",
 
 // HasBody reports whether the body changes what the request needs.
 func (r *Request) HasBody() bool {
-	return r.Kind == Creation || r.Kind == Update || r.Kind == FetchTrial
+	return r.Kind == Creation || r.Kind == Update || r.Kind == FetchTrial || r.Kind == Batch
 }
 
 // ReadBody narrows the needs of a request for which [Request.HasBody] holds. A remote may point at
@@ -36,6 +36,8 @@ func (r *Request) ReadBody(body []byte, allowed Hosts) error {
 	switch {
 	case r.Kind == FetchTrial:
 		return r.readFetchTrial(body)
+	case r.Kind == Batch:
+		return r.readBatch(body)
 	case r.row.repository == "virtual":
 		return r.readVirtual(body)
 	}
@@ -153,6 +155,36 @@ func (r *Request) readFetchTrial(body []byte) error {
 		return fmt.Errorf("path: %w", err)
 	}
 	r.Need = need
+	return nil
+}
+
+var errBatch = errors.New("the body is not a git-lfs batch: a JSON object with one operation")
+
+// readBatch drops the need to upload if no parser can find another operation than download. The
+// answer to an upload may hold links that lead past enforcement, to an object store.
+func (r *Request) readBatch(body []byte) error {
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	if open, _ := decoder.Token(); open != json.Delim('{') || !json.Valid(body) {
+		return errBatch
+	}
+	operations, download := 0, false
+	for decoder.More() {
+		key, _ := decoder.Token()
+		var value json.RawMessage
+		if err := decoder.Decode(&value); err != nil {
+			return errBatch
+		}
+		if name, _ := key.(string); strings.EqualFold(name, "operation") {
+			operations++
+			download = name == "operation" && string(value) == `"download"`
+		}
+	}
+	if operations != 1 {
+		return errBatch
+	}
+	if download {
+		r.More = nil
+	}
 	return nil
 }
 

@@ -44,8 +44,10 @@ func FuzzMap(f *testing.F) {
 	f.Add("POST", "/api/v2/remotes", "", `{"name":"a","github_app":"b"}`)
 	f.Add("POST", "/api/v2/virtuals", "", `{"name":"a","members":["b"]}`)
 	f.Add("POST", "/api/v2/probe", "", `{"remote":"a","path":"b"}`)
+	f.Add("POST", "/a.git/info/lfs/objects/batch", "", `{"operation":"download"}`)
+	f.Add("PUT", "/a/b%2541/maven-metadata.xml", "", "")
 	f.Fuzz(func(t *testing.T, method, raw, query, body string) {
-		for _, table := range []*route.Table{route.ArtifactAPI, route.Plain} {
+		for _, table := range []*route.Table{route.ArtifactAPI, route.Plain, route.Packages} {
 			req, err := table.Map(method, raw, query)
 			if err != nil || req.HasBody() && req.ReadBody([]byte(body), nil) != nil {
 				continue

@@ -19,7 +19,7 @@ func TestTheDocsShowTheCurrentTables(t *testing.T) {
 	}
 	have := strings.ReplaceAll(string(content), "\r\n", "\n")
 	want := have
-	for _, table := range []*route.Table{route.ArtifactAPI, route.Plain} {
+	for _, table := range []*route.Table{route.ArtifactAPI, route.Plain, route.Packages} {
 		begin, end := "<!-- generated: "+table.String()+" -->\n", "<!-- end -->"
 		before, rest, _ := strings.Cut(want, begin)
 		_, after, found := strings.Cut(rest, end)

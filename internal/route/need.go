@@ -74,6 +74,10 @@ type Need struct {
 	Extent   Extent
 	// Aliases are the other resources that some servers take this one for.
 	Aliases []string
+	// Synonyms are its other names on a git server. An except on one holds, but they need no allow.
+	Synonyms []string
+	// Index, if set, is where the upstream lists the target once it exists.
+	Index *Index
 	// Probes are escaped paths for a HEAD request: the target exists if any of them does.
 	Probes []string
 }

@@ -63,8 +63,8 @@ func WithoutMount(rawQuery string) string {
 	return strings.Join(kept, "&")
 }
 
-func (r *Request) addTags(c captures, rawQuery string) error {
-	if digestSyntax.MatchString(c.tail[1:]) {
+func (r *Request) addTags(c *captures, rawQuery string) error {
+	if digestSyntax.MatchString(c[tailSlot]) {
 		r.Need.Access, r.Need.Probes = Either, nil
 	}
 	query, err := parseQuery(rawQuery)
@@ -78,7 +78,7 @@ func (r *Request) addTags(c captures, rawQuery string) error {
 		if !tagSyntax.MatchString(tag) {
 			return errTag
 		}
-		manifest := c.name + "/manifests/" + tag
+		manifest := "/" + c[nameSlot] + "/manifests/" + tag
 		need := Need{Resource: "remote" + manifest, Access: ByExistence, Probes: []string{escapePath("/v2" + manifest)}}
 		if need.Aliases, err = aliases(need.Resource); err != nil {
 			return err
@@ -94,12 +94,16 @@ func InRegistry(path string) bool {
 	return ok
 }
 
+var imagePaths = []template{
+	builtIn("/v2/{name}/blobs/uploads/{id}"), builtIn("/v2/{name}/manifests/{ref}"), builtIn("/v2/{name}/blobs/{ref}"),
+	builtIn("/v2/{name}/tags/{ref}"), builtIn("/v2/{name}/referrers/{ref}"),
+}
+
 // Image is the name of the image that a registry request is about, or empty.
 func (r *Request) Image() string {
-	for _, text := range []string{"blobs/uploads/{id}", "manifests/{ref}", "blobs/{ref}", "tags/{ref}", "referrers/{ref}"} {
-		t := parseTemplate("/v2/{name}/" + text)
-		if c, ok := t.match(r.Path); ok && imageSyntax.MatchString(c.name[1:]) {
-			return c.name[1:]
+	for _, t := range imagePaths {
+		if c := (captures{}); t.match(r.Path, &c) && imageSyntax.MatchString(c[nameSlot]) {
+			return c[nameSlot]
 		}
 	}
 	return ""

@@ -18,12 +18,16 @@ type Table struct {
 	rows []row
 	// rules holds, for each first letter of a path, the rules that such a path can match, in order.
 	rules [256][]*rule
+	// rereads refuses a path that belongs to another row as some servers read it.
+	rereads bool
 }
 
 // rule is one path of a row, ready for matching.
 type rule struct {
 	*row
 	path, target template
+	// second and probed are the row's also and probe.
+	second, probed template
 	// trailing says that the resource is the end of the path, so that it need not be put together.
 	trailing bool
 }
@@ -32,15 +36,25 @@ func newTable(name string, rows []row) *Table {
 	t := &Table{name: name, rows: rows}
 	for i := range rows {
 		for _, text := range rows[i].paths {
-			r := &rule{row: &rows[i], path: parseTemplate(text), target: parseTemplate(rows[i].resource)}
+			r := &rule{row: &rows[i], path: builtIn(text)}
+			r.target, r.second, r.probed = builtIn(r.resource), builtIn(r.also), builtIn(r.probe)
 			r.trailing = strings.HasSuffix(text, "/"+r.resource)
-			for letter := range t.rules {
-				if r.path.head == "" || int(firstLetter(r.path.head)) == letter {
-					t.rules[letter] = append(t.rules[letter], r)
-				}
-			}
+			t.add(r)
 		}
 	}
+	return t
+}
+
+func (t *Table) add(r *rule) {
+	for letter := range t.rules {
+		if r.path.head == "" || int(firstLetter(r.path.head)) == letter {
+			t.rules[letter] = append(t.rules[letter], r)
+		}
+	}
+}
+
+func (t *Table) rereading() *Table {
+	t.rereads = true
 	return t
 }
 
@@ -53,12 +67,12 @@ func firstLetter(clean string) byte {
 
 // Named returns the table that --routes names.
 func Named(name string) (*Table, error) {
-	for _, t := range []*Table{ArtifactAPI, Plain} {
+	for _, t := range []*Table{ArtifactAPI, Plain, Packages} {
 		if strings.EqualFold(name, t.name) {
 			return t, nil
 		}
 	}
-	return nil, fmt.Errorf("%.40q is not a route table: use %s or %s", name, ArtifactAPI.name, Plain.name)
+	return nil, fmt.Errorf("%.40q is not a route table: use %s, %s or %s", name, ArtifactAPI.name, Plain.name, Packages.name)
 }
 
 func (t *Table) String() string { return t.name }
@@ -97,25 +111,48 @@ func (t *Table) Map(method, rawPath, rawQuery string) (req Request, err error) {
 	if err != nil {
 		return Request{}, err
 	}
+	var c captures
+	found := t.find(method, &p, &c)
+	if t.rereads && !p.simple {
+		if err := t.checkReadings(found, method, &p); err != nil {
+			return Request{}, err
+		}
+	}
+	req.Kind, req.Path, req.row = found.kind, p.clean, found.row
+	if err := found.fill(&req, method, &p, &c, rawQuery); err != nil {
+		return Request{}, err
+	}
+	return req, nil
+}
+
+func (t *Table) find(method string, p *path, c *captures) *rule {
 	for _, rule := range t.rules[firstLetter(p.clean)] {
-		c, ok := rule.path.match(p.clean)
-		if !ok || rule.methods != nil && !slices.Contains(rule.methods, method) {
+		if !rule.path.match(p.clean, c) || rule.methods != nil && !slices.Contains(rule.methods, method) {
 			continue
 		}
 		// Any other spelling is a read in a repository called token, and must not be open.
 		if rule.kind == Token && p.raw != p.clean {
 			continue
 		}
-		req.Kind, req.Path, req.row = rule.kind, p.clean, rule.row
-		if err := rule.fill(&req, method, &p, c, rawQuery); err != nil {
-			return Request{}, err
-		}
-		return req, nil
+		return rule
 	}
 	panic("route: the last row of a table matches every request")
 }
 
-func (r *rule) fill(req *Request, method string, p *path, c captures, rawQuery string) (err error) {
+var errOtherRoute = errors.New("the path has an escaped %, ?, # or ; that makes it another kind of request to some servers")
+
+// checkReadings keeps app.jar%3F/maven-metadata.xml from passing as metadata and landing as app.jar.
+func (t *Table) checkReadings(found *rule, method string, p *path) error {
+	readings, err := aliases(strings.TrimPrefix(p.clean, "/"))
+	for _, reading := range readings {
+		if t.find(method, &path{clean: dropEmpty(reading)}, &captures{}).row != found.row {
+			return errOtherRoute
+		}
+	}
+	return err
+}
+
+func (r *rule) fill(req *Request, method string, p *path, c *captures, rawQuery string) (err error) {
 	if p.intact != noEncodedSlash && p.intact < r.fixedSegments(p) {
 		return errEncodedSlash
 	}
@@ -139,8 +176,14 @@ func (r *rule) fill(req *Request, method string, p *path, c captures, rawQuery s
 	if r.kind == Upload && len(req.Need.Aliases) > 0 {
 		return errUploadName
 	}
+	if r.git != 0 {
+		req.Need.Synonyms = gitSynonyms(&req.Need, r.git == isRepository)
+	}
 	r.resolveAccess(req, method, p, c)
 	switch r.kind {
+	case Batch:
+		req.More = []Need{req.Need}
+		req.More[0].Access = Either
 	case Upload:
 		req.Mount, err = parseMount(rawQuery)
 	case Manifest:
@@ -157,12 +200,12 @@ var errNeedlessEscape = errors.New("the name of a repository to delete must not 
 
 // nameDeleted says whose bindings end if the upstream reports success. ArtifactAPI does so for a
 // repository that does not exist, and to it %61 is not a: the repository a would lose only its rules.
-func (r *rule) nameDeleted(req *Request, p *path, c captures) error {
+func (r *rule) nameDeleted(req *Request, p *path, c *captures) error {
 	if strings.Contains(p.raw, "%") && p.raw != escapePath(p.clean) {
 		return errNeedlessEscape
 	}
-	if !strings.ContainsAny(c.name, "*{") {
-		req.Repository = r.repository + c.name
+	if !strings.ContainsAny(c[nameSlot], "*{") {
+		req.Repository = r.repository + "/" + c[nameSlot]
 	}
 	return nil
 }
@@ -179,10 +222,10 @@ func (r *rule) fixedSegments(p *path) int {
 	return 1
 }
 
-func (n *Need) resolveStar(c captures) {
+func (n *Need) resolveStar(c *captures) {
 	prefix, star := strings.CutSuffix(n.Resource, "*")
 	switch {
-	case c.tail == "":
+	case c[tailSlot] == "":
 		n.Extent = Subtree
 	case !star:
 		n.Extent = One
@@ -193,7 +236,7 @@ func (n *Need) resolveStar(c captures) {
 	}
 }
 
-func (r *rule) resolveAccess(req *Request, method string, p *path, c captures) {
+func (r *rule) resolveAccess(req *Request, method string, p *path, c *captures) {
 	switch r.access {
 	case byMethod:
 		req.Need.Access = accessFor(method)
@@ -206,19 +249,17 @@ func (r *rule) resolveAccess(req *Request, method string, p *path, c captures) {
 		}
 	}
 	if r.also != "" {
-		also := parseTemplate(r.also)
-		req.More = append(req.More, allOf(also.expand(c), req.Need.Access))
+		req.More = append(req.More, allOf(r.second.expand(c), req.Need.Access))
 	}
 }
 
 // probes names the target in its clean spelling and as it was sent: a file server takes those for
 // one file, while ArtifactAPI keeps a file for each spelling.
-func (r *rule) probes(p *path, c captures) []string {
+func (r *rule) probes(p *path, c *captures) []string {
 	clean, sent := escapePath(p.clean), p.raw
 	if r.probe != "" {
-		at := parseTemplate(r.probe)
-		clean = escapePath(at.expand(c))
-		sent = escapePath(at.expand(captures{name: c.name})) + p.rawAfter(r.path.fixedSegments())
+		clean = escapePath(r.probed.expand(c))
+		sent = escapePath(r.probed.expand(&captures{nameSlot: c[nameSlot]})) + p.rawAfter(r.path.fixedSegments())
 	}
 	if clean == "" || clean == sent {
 		return []string{sent}

@@ -19,7 +19,10 @@ const (
 	Update          // of a repository's definition
 	Deletion        // of a repository
 	FetchTrial      // POST /api/v2/probe: the body names what is fetched
-	Question        // a POST that only reads
+	Question        // a POST that stores nothing
+	Batch           // of git-lfs: the body says whether it is for uploads
+	Post            // a POST that may turn out to be a [Form]
+	Form            // a multipart form, which names what it changes
 )
 
 // row is one line of a table. The first row that matches a request decides what it needs.
@@ -38,6 +41,7 @@ type row struct {
 	repository string
 	// ownPages marks what the upstream wrote itself, as against what somebody uploaded.
 	ownPages bool
+	git      gitPlace
 	note     string
 }
 

@@ -1,81 +1,165 @@
 package route
 
-import "strings"
-
-// variable is what a placeholder in a template stands for.
-type variable uint8
-
-const (
-	absent          variable = iota
-	oneSegment               // {r}, {v}, {n}, {ref}
-	optionalSegment          // {id}
-	imageName                // {name}: one segment or more
-	anyRest                  // {p}: any number of segments, or none
+import (
+	"fmt"
+	"regexp"
+	"strings"
 )
 
-// template is a path or a resource with up to two placeholders: head, name, middle, tail.
-type template struct {
-	head, middle string
-	name, tail   variable
+// span is how many segments a part of a template stands for.
+type span uint8
+
+const (
+	literal         span = iota
+	oneSegment           // {x}
+	optionalSegment      // one or none, at the end only
+	anyRest              // {x...}: any number, or none
+	someSegments         // one or more
+)
+
+func (s span) varies() bool { return s == anyRest || s == someSegments }
+
+// part is one segment of a template: text, or a placeholder with text on either side.
+type part struct {
+	prefix, suffix string
+	span           span
+	name           string
+	slot           int // in captures
 }
 
-// captures holds what a path's placeholders matched, each with its leading slash.
-type captures struct{ name, tail string }
+// template is a path or a resource with placeholders.
+type template struct {
+	// head is the segments before the first placeholder.
+	head  string
+	parts []part
+}
 
-func parseTemplate(text string) template {
+// maxCaptures is the most placeholders that one row has.
+const maxCaptures = 8
+
+// captures holds what a row's placeholders matched.
+type captures [maxCaptures]string
+
+// The slots of the built-in rows.
+const (
+	nameSlot = iota
+	tailSlot
+)
+
+var placeholderSyntax = regexp.MustCompile(`^([^{}]*)\{\s*([A-Za-z_][\w-]*)(\.\.\.|…)?\s*\}([^{}]*)$`)
+
+func parsePart(segment string) (part, error) {
+	if !strings.ContainsAny(segment, "{}") {
+		return part{prefix: segment}, nil
+	}
+	m := placeholderSyntax.FindStringSubmatch(segment)
+	switch {
+	case m == nil:
+		return part{}, fmt.Errorf("%.60q is not understood: a segment holds one placeholder at most, written {name} or {name...}", segment)
+	case m[3] == "":
+		return part{prefix: m[1], name: m[2], suffix: m[4], span: oneSegment}, nil
+	case m[1]+m[4] != "":
+		return part{}, fmt.Errorf("%.60q: {%s...} stands for whole segments, and can have no text beside it", segment, m[2])
+	}
+	return part{name: m[2], span: anyRest}, nil
+}
+
+// parseTemplate leaves the slots to its caller.
+func parseTemplate(text string) (template, error) {
 	var t template
-	for i, seg := range strings.Split(strings.TrimSuffix(text, "/"), "/") {
+	for i, segment := range strings.Split(strings.TrimSuffix(text, "/"), "/") {
+		p, err := parsePart(segment)
 		switch {
-		case seg == "{r}" || seg == "{v}" || seg == "{n}":
-			t.name = oneSegment
-		case seg == "{name}":
-			t.name = imageName
-		case seg == "{ref}":
-			t.tail = oneSegment
-		case seg == "{id}":
-			t.tail = optionalSegment
-		case seg == "{p}":
-			t.tail = anyRest
-		case t.name != absent:
-			t.middle += "/" + seg
+		case err != nil:
+			return template{}, err
+		case p.span != literal || len(t.parts) > 0:
+			t.parts = append(t.parts, p)
 		case i > 0:
-			t.head += "/" + seg
+			t.head += "/" + segment
 		default:
-			t.head = seg
+			t.head = segment
+		}
+	}
+	return t, nil
+}
+
+// builtInNames are the placeholders of the built-in rows, whose names say what they match.
+var builtInNames = map[string]part{
+	"r": {span: oneSegment, slot: nameSlot}, "v": {span: oneSegment, slot: nameSlot}, "n": {span: oneSegment, slot: nameSlot},
+	"name": {span: someSegments, slot: nameSlot},
+	"ref":  {span: oneSegment, slot: tailSlot}, "id": {span: optionalSegment, slot: tailSlot}, "p": {span: anyRest, slot: tailSlot},
+}
+
+func builtIn(text string) template {
+	t, err := parseTemplate(text)
+	if err != nil {
+		panic("route: " + err.Error())
+	}
+	for i, p := range t.parts {
+		if known, ok := builtInNames[p.name]; ok {
+			t.parts[i].span, t.parts[i].slot = known.span, known.slot
+		} else if p.span != literal {
+			panic("route: no built-in placeholder is called " + p.name)
 		}
 	}
 	return t
 }
 
-func (t *template) match(clean string) (c captures, ok bool) {
+// match fills c, also in part if it fails.
+func (t *template) match(clean string, c *captures) bool {
 	rest, ok := cutLeading(clean, t.head)
 	if !ok {
-		return c, false
+		return false
 	}
-	switch t.name {
-	case imageName:
-		return t.matchFromEnd(rest)
-	case oneSegment:
-		if rest == "" {
-			return c, false
-		}
-		c.name, rest = cutSegment(rest)
+	if matchParts(t.parts, rest, c) {
+		return true
 	}
-	if c.tail, ok = cutLeading(rest, t.middle); !ok {
-		return c, false
+	last := len(t.parts) - 1
+	if last < 0 || t.parts[last].span != optionalSegment {
+		return false
 	}
-	return c, t.tail == anyRest || c.tail == ""
+	c[t.parts[last].slot] = ""
+	return matchParts(t.parts[:last], rest, c)
 }
 
-// matchFromEnd reads from the right, as registries do: an image's name may itself hold a segment
-// called manifests or blobs.
-func (t *template) matchFromEnd(rest string) (captures, bool) {
-	last := max(strings.LastIndexByte(rest, '/'), 0)
-	if name, ok := strings.CutSuffix(rest[:last], t.middle); ok && name != "" {
-		return captures{name: name, tail: rest[last:]}, true
+func matchParts(parts []part, rest string, c *captures) bool {
+	for i := range parts {
+		if parts[i].span.varies() {
+			return matchFromEnd(parts[i:], rest, c)
+		}
+		if rest == "" {
+			return false
+		}
+		var segment string
+		if segment, rest = cutSegment(rest); !parts[i].match(segment[1:], c) {
+			return false
+		}
 	}
-	name, ok := strings.CutSuffix(rest, t.middle)
-	return captures{name: name}, ok && name != "" && t.tail == optionalSegment
+	return rest == ""
+}
+
+// matchFromEnd gives the first part what the others leave. It reads from the right, as registries
+// do: an image's name may itself hold a segment called manifests or blobs.
+func matchFromEnd(parts []part, rest string, c *captures) bool {
+	for i := len(parts) - 1; i > 0; i-- {
+		last := strings.LastIndexByte(rest, '/')
+		if last < 0 || !parts[i].match(rest[last+1:], c) {
+			return false
+		}
+		rest = rest[:last]
+	}
+	c[parts[0].slot] = strings.TrimPrefix(rest, "/")
+	return rest != "" || parts[0].span == anyRest
+}
+
+func (p *part) match(segment string, c *captures) bool {
+	if p.span == literal {
+		return segment == p.prefix
+	}
+	value, begins := strings.CutPrefix(segment, p.prefix)
+	value, ends := strings.CutSuffix(value, p.suffix)
+	c[p.slot] = value
+	return begins && ends && value != ""
 }
 
 // cutLeading removes whole segments from the front of text.
@@ -84,24 +168,25 @@ func cutLeading(text, segments string) (string, bool) {
 	return rest, ok && (rest == "" || rest[0] == '/')
 }
 
-func (t *template) expand(c captures) string {
-	if t.name == absent {
-		c.name = ""
+// expand leaves out the segment of a placeholder that matched nothing.
+func (t *template) expand(c *captures) string {
+	out := append(make([]byte, 0, 256), t.head...)
+	for i := range t.parts {
+		switch p := &t.parts[i]; {
+		case p.span == literal:
+			out = append(append(out, '/'), p.prefix...)
+		case c[p.slot] != "":
+			out = append(append(append(append(out, '/'), p.prefix...), c[p.slot]...), p.suffix...)
+		}
 	}
-	if t.tail == absent {
-		c.tail = ""
-	}
-	return t.head + c.name + t.middle + c.tail
+	return string(out)
 }
 
 // fixedSegments counts the segments that choose the route and the repository.
 func (t *template) fixedSegments() int {
-	if t.tail != anyRest {
+	last := len(t.parts) - 1
+	if last < 0 || t.parts[last].span != anyRest {
 		return noEncodedSlash
 	}
-	count := strings.Count(t.head, "/") + strings.Count(t.middle, "/")
-	if t.name != absent {
-		count++
-	}
-	return count
+	return strings.Count(t.head, "/") + last
 }

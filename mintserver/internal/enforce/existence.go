@@ -41,7 +41,7 @@ func (t *trial) requireByExistence(n *route.Need) *refusal {
 		return nil
 	}
 	if create.Allowed {
-		if refused := t.lock(lockName(n.Resource)); refused != nil {
+		if refused := t.lock(lockName(n)); refused != nil {
 			t.record(n, create, audit.Undecided)
 			return refused
 		}
@@ -68,11 +68,14 @@ func (t *trial) requireBoth(n *route.Need, create, write verdict) *refusal {
 }
 
 // lockName gives the tags of an image one lock, because one request may name several.
-func lockName(resource string) string {
-	if parent := path.Dir(resource); path.Base(parent) == "manifests" {
+func lockName(n *route.Need) string {
+	if n.Index != nil {
+		return n.Index.Key
+	}
+	if parent := path.Dir(n.Resource); path.Base(parent) == "manifests" {
 		return parent
 	}
-	return resource
+	return n.Resource
 }
 
 // lock keeps others from the same step, on every replica, until the upstream has answered.
@@ -104,6 +107,9 @@ func (t *trial) exists(n *route.Need) (bool, error) {
 	if t.upstream == nil {
 		return false, errNoUpstream
 	}
+	if n.Index != nil {
+		return t.listed(n)
+	}
 	for _, target := range n.Probes {
 		switch status := t.head(target); {
 		case status == http.StatusOK:
@@ -120,12 +126,15 @@ func (t *trial) exists(n *route.Need) (bool, error) {
 	return false, nil
 }
 
-func (t *trial) head(rawPath string) int {
-	timeout := probeTimeout
+func (t *trial) probeTime() time.Duration {
 	if !t.Enforcing {
-		timeout = observedProbeTimeout
+		return observedProbeTimeout
 	}
-	ctx, stop := t.probeContext(timeout)
+	return probeTimeout
+}
+
+func (t *trial) head(rawPath string) int {
+	ctx, stop := t.probeContext(t.probeTime())
 	defer stop()
 
 	probe := t.subrequest(ctx, http.MethodHead, rawPath, "")

@@ -48,6 +48,8 @@ func sentPath(u *url.URL) string {
 func (t *trial) serve(w http.ResponseWriter) {
 	if t.route.HasBody() {
 		t.readBody(w)
+	} else if t.route.Kind == route.Form {
+		t.readForm(w)
 	}
 	if t.filters() {
 		t.serveFiltered(w)
@@ -131,6 +133,9 @@ func (t *trial) pass(w http.ResponseWriter, allowed bool) {
 	identify.StripCredentials(out.Trailer)
 	if t.changesOwnership() {
 		edits.onSuccess = t.ownershipChange(ctx, allowed)
+	}
+	if t.form.overran != nil {
+		edits.overrule = t.form.cutShort
 	}
 	if len(t.awaiting) > 0 {
 		edits.onStatus = t.answered

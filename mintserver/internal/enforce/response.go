@@ -23,6 +23,8 @@ type edits struct {
 	site site
 	// onSuccess runs before a 2xx status is sent, and may replace the answer.
 	onSuccess func() *refusal
+	// overrule may replace the answer, whatever its status.
+	overrule func() *refusal
 	// onStatus hears the upstream's final status before the client does.
 	onStatus func(int)
 }
@@ -45,7 +47,7 @@ func (t *trial) openToAll() bool {
 }
 
 func (e *edits) none() bool {
-	return !e.private && !e.sharedOrigin && e.site.host == "" && e.onSuccess == nil && e.onStatus == nil
+	return !e.private && !e.sharedOrigin && e.site.host == "" && e.onSuccess == nil && e.overrule == nil && e.onStatus == nil
 }
 
 func (e *edits) apply(header http.Header) {
@@ -108,8 +110,12 @@ func (w *editedWriter) WriteHeader(status int) {
 	if w.started && w.onStatus != nil {
 		w.onStatus(status)
 	}
+	replace := w.overrule
 	if w.onSuccess != nil && status >= http.StatusOK && status < http.StatusMultipleChoices {
-		if refused := w.onSuccess(); refused != nil {
+		replace = w.onSuccess
+	}
+	if replace != nil && w.started {
+		if refused := replace(); refused != nil {
 			w.replaced = true
 			clear(w.Header())
 			writeError(w.ResponseWriter, asProblem, refused.status, refused.message)

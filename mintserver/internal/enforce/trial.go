@@ -19,6 +19,7 @@ type trial struct {
 	request *http.Request
 	rawPath string
 	route   route.Request
+	form    form
 	caller  authority.Caller
 	// invalid says why the request cannot be mapped, and undecided why the caller cannot be told.
 	invalid, undecided error
@@ -39,6 +40,7 @@ type trial struct {
 func (t *trial) begin(rawQuery string) {
 	r := t.request
 	t.route, t.invalid = t.Routes.Map(r.Method, t.rawPath, rawQuery)
+	t.noticeForm()
 	if !t.Enforcing {
 		r = r.WithContext(authority.Hurry(r.Context()))
 	}
@@ -77,7 +79,7 @@ func (t *trial) judge() *refusal {
 			first = refused
 		}
 	}
-	return first
+	return t.form.explain(first)
 }
 
 // isPreflight reports whether a browser is asking about CORS, which it does without credentials.
@@ -126,6 +128,9 @@ type verdict struct {
 
 func (t *trial) decide(n *route.Need, c acl.Capability) verdict {
 	v := verdict{t.ask(n, n.Resource, c), c, n.Resource}
+	if excepted, found := t.exceptedSynonym(n, c); found && v.Allowed {
+		return excepted
+	}
 	if !v.Allowed || len(n.Aliases) == 0 {
 		return v
 	}

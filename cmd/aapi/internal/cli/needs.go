@@ -58,7 +58,7 @@ func (a *app) needsCommand() *cobra.Command {
 		})
 	cmd.Example = "  aapi needs GET /api/v1/remote/pypi/simple/requests/\n  aapi needs --routes plain PUT /builds/app.tgz"
 	cmd.Flags().StringVar(&options.bodyFile, "body", "", "the request's JSON body: a `file`, or - for standard input")
-	_ = cmd.RegisterFlagCompletionFunc("routes", cobra.FixedCompletions([]string{"artifactapi", "plain"}, cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("routes", cobra.FixedCompletions([]string{"artifactapi", "plain", "packages"}, cobra.ShellCompDirectiveNoFileComp))
 	cmd.ValidArgsFunction = func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 		if len(args) > 0 {
 			return nil, cobra.ShellCompDirectiveNoFileComp
@@ -141,6 +141,12 @@ func describeNeed(n route.Need, resource, note string) requirement {
 
 func explainNeed(req *route.Request, n route.Need, bodySeen bool) string {
 	switch {
+	case req.Kind == route.Post:
+		return "create if it is new, write if it exists; a multipart form is judged by the file in it"
+	case req.Kind == route.Batch && n.Access == route.Either && !bodySeen:
+		return "either is enough; neither if the body asks to download (--body)"
+	case req.Kind == route.Batch && n.Access == route.Read:
+		return "all of it"
 	case n.Access == route.ByExistence:
 		return "create if it is new, write if it exists"
 	case n.Access == route.Either:

@@ -31,7 +31,7 @@ func TestNeedsAnswersWithoutAServer(t *testing.T) {
 		{name: "JSON for nothing", args: "--json GET /health", want: "[]"},
 		{name: "an ambiguous path", args: "GET /a/%2e%2e/b", code: 1, want: "URL-PATH: enforcement refuses it: the path has a .. segment"},
 		{name: "swapped arguments", args: "/a GET", code: 1, want: "METHOD:"},
-		{name: "an unknown table", args: "--routes x GET /a", code: 1, want: "use artifactapi or plain"},
+		{name: "an unknown table", args: "--routes x GET /a", code: 1, want: "use artifactapi, plain"},
 		{name: "a needless body", args: "--body - GET /a", code: 1, want: "does not depend on its body"},
 		{name: "a bad name", args: "--body - POST /api/v2/remotes", stdin: `{"name":"*"}`, code: 1, want: "--body: name:"},
 	} {

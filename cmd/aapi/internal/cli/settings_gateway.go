@@ -16,7 +16,7 @@ func gatewaySettings(cfg *mintserver.Config) []setting {
 }
 
 func routesSetting(name *string) setting {
-	return setting{name: "routes", fallback: "artifactapi", set: into(name, parseText), usage: "the route `table`: artifactapi or plain"}
+	return setting{name: "routes", fallback: "artifactapi", set: into(name, parseText), usage: "the route `table`: artifactapi, plain or packages"}
 }
 
 func remoteHostsSetting(hosts *[]string) setting {
