@@ -1,4 +1,5 @@
 # Vault Agent or OpenBao Agent keeps three credentials files current. Each has a lease of its own.
+# format is an argument, not a query: an agent takes reads that differ only in their query for one.
 
 auto_auth {
   method "approle" {
@@ -13,17 +14,17 @@ auto_auth {
 template {
   destination = "/etc/aapi-agent/netrc"
   perms       = "0600"
-  contents    = "{{ with secret \"artifactapi/creds/ci?format=netrc\" }}{{ .Data.netrc }}{{ end }}"
+  contents    = "{{ with secret \"artifactapi/creds/ci\" \"format=netrc\" }}{{ .Data.netrc }}{{ end }}"
 }
 
 template {
   destination = "/etc/aapi-agent/npmrc"
   perms       = "0600"
-  contents    = "{{ with secret \"artifactapi/creds/ci?format=npmrc\" }}{{ .Data.npmrc }}{{ end }}"
+  contents    = "{{ with secret \"artifactapi/creds/ci\" \"format=npmrc\" }}{{ .Data.npmrc }}{{ end }}"
 }
 
 template {
   destination = "/etc/aapi-agent/docker/config.json"
   perms       = "0600"
-  contents    = "{{ with secret \"artifactapi/creds/ci?format=docker\" }}{{ .Data.docker_config }}{{ end }}"
+  contents    = "{{ with secret \"artifactapi/creds/ci\" \"format=docker\" }}{{ .Data.docker_config }}{{ end }}"
 }

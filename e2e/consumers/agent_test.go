@@ -48,7 +48,8 @@ func TestAgent(t *testing.T) {
 				s.wantLiveToken(t, filepath.Join(dir, name))
 			}
 			sh := s.Shell(t, "")
-			sh.Export("NETRC="+dir+"/netrc", "CURL_CA_BUNDLE="+s.CA.CertFile, "NODE_EXTRA_CA_CERTS="+s.CA.CertFile, "NPM_CONFIG_UPDATE_NOTIFIER=false")
+			sh.Export("NETRC="+dir+"/netrc", "CURL_CA_BUNDLE="+s.CA.CertFile, "NODE_EXTRA_CA_CERTS="+s.CA.CertFile,
+				"npm_config_update_notifier=false", "npm_config_globalconfig=none")
 			sh.Run(t, stack.Documented(t, "curl"))
 			view := "npm view greeter version --registry " + s.URL + "/api/v1/remote/npm/"
 			sh.Refused(t, view, "E401")

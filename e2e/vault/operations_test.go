@@ -127,13 +127,14 @@ func TestUpgradingAnOpenBaoClusterThroughAStandby(t *testing.T) {
 		if role, err := standby.API.Logical().Read(s.Path + "/static-roles/pull"); err != nil || role == nil {
 			return errors.Join(errors.New("it does not know static roles"), err)
 		}
-		return nil
+		_, err := standby.API.Logical().Read(s.Path + "/static-creds/pull") // which it must forward
+		return err
 	})
 	for range 3 {
 		viaStandby.Write(t, "rotate-role/pull", fields{"overlap": 0})
 		s.wantAlive(t, viaStandby.staticCreds(t))
 	}
-	viaStandby.wantLeaseCarriesOn(t, creds)
+	s.wantLeaseCarriesOn(t, creds)
 }
 
 func (s stack) staticCreds(t *testing.T) harness.Creds {
@@ -181,7 +182,7 @@ func TestAMoveOrUnmountDuringAnOutageIsFinishedByRepeatingIt(t *testing.T) {
 			}
 			server.Restart(t)
 			_, err := host.Try(t, "vault read "+path+"/creds/ci")
-			wantError(t, err, "")
+			wantError(t, err, "No value found")
 			host.Run(t, command)
 			s.wantDead(t, creds)
 		}
@@ -223,6 +224,8 @@ func TestUpgradingAPluginThatOpenBaoDeclares(t *testing.T) {
 	declare := func(versions ...string) {
 		t.Helper()
 		host.Kill()
+		check(t, os.RemoveAll(filepath.Join(host.Dir, "plugins")))
+		check(t, os.Mkdir(filepath.Join(host.Dir, "plugins"), 0o700))
 		config := base
 		for _, version := range versions {
 			command, sum := installVersion(t, host, version)
@@ -237,8 +240,7 @@ func TestUpgradingAPluginThatOpenBaoDeclares(t *testing.T) {
 
 	declare(newVersion)
 	_, err := host.Try(t, "vault read artifactapi/creds/ci")
-	wantError(t, err, "")
-	t.Logf("with the version edited in place: %v", err)
+	wantError(t, err, "No value found") // the command's words for a 404
 
 	declare(oldVersion, newVersion)
 	s.renew(t, creds, time.Hour)
