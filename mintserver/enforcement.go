@@ -15,9 +15,9 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/api"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/enforce"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/gateway"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 // GatewayConfig holds the settings of enforcement and the gateway. Each is described with its flag
@@ -154,7 +154,7 @@ func (s *Server) serveWithoutUpstream(w http.ResponseWriter, r *http.Request) {
 		s.enforcement.core.ServeToken(w, r)
 		return
 	}
-	api.WriteProblem(w, authority.Refuse(http.StatusNotFound, client.CodeNotFound,
+	api.WriteProblem(w, refusal.New(http.StatusNotFound, client.CodeNotFound,
 		"this server has no --upstream: it serves the auth API under %s/", client.APIPath))
 }
 

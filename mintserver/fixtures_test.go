@@ -25,6 +25,8 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -84,7 +86,7 @@ func sqliteFixture(t *testing.T, dir string) string {
 
 func useFixture(t *testing.T, dir, location string) {
 	ctx := t.Context()
-	a, closeAuthority := openFixture(t, location)
+	a, _, closeAuthority := openFixture(t, location)
 	if zoe := sure(a.AuthenticateSession(ctx, "test-session", netip.Addr{}))(t); zoe.Principal != "user:zoë" {
 		t.Errorf("the session is %s's", zoe.Principal)
 	}
@@ -156,13 +158,13 @@ func useFixture(t *testing.T, dir, location string) {
 	}
 }
 
-func openFixture(t *testing.T, location string) (a *authority.Authority, closeIt func()) {
+func openFixture(t *testing.T, location string) (a *authority.Authority, manager *manage.Manager, closeIt func()) {
 	s := sure(store.Open(t.Context(), location, store.Serve))(t)
 	a = sure(authority.Open(t.Context(), s, authority.Options{
 		Logger: slog.New(slog.DiscardHandler), MaxStaleness: 3 * time.Second, CacheSize: 100, MaxPersonalTTL: time.Hour,
 		Clock: func() time.Time { return fixtureTime },
 	}))(t)
-	return a, func() {
+	return a, manage.New(a, &s.Reader), func() {
 		a.Close()
 		fixtureStep(t, s.Close())
 	}
@@ -214,37 +216,37 @@ func fixturePolicy() client.Policy {
 // fillFixture makes every kind of row by the real operations, and then swaps their secrets for test values.
 func fillFixture(t *testing.T, driver, location string) {
 	ctx, from := t.Context(), netip.MustParseAddr("192.0.2.1")
-	a, closeAuthority := openFixture(t, location)
+	a, manager, closeAuthority := openFixture(t, location)
 	as := func(secret string) authority.Caller { return sure(a.Authenticate(ctx, secret, from))(t) }
 	fixtureStep(t, a.Bootstrap(ctx, func() (string, error) { return fixtureToken("admin"), nil }))
 	admin := as(fixtureToken("admin"))
-	sure(a.ApplyPolicy(ctx, admin, client.PolicyRequest{Policy: fixturePolicy()}))(t)
-	sure(a.ChangeGrants(ctx, admin, client.GrantChanges{Remove: servertest.Specs("anonymous", "read,create,write,delete:*")}))(t)
-	zoe := sure(a.LogIn(ctx, authority.Login{Provider: store.OIDC, ID: "zoë", Subject: "1", DisplayName: "Zoë", Groups: []string{"staff"}}, from))(t)
+	sure(manager.ApplyPolicy(ctx, admin, client.PolicyRequest{Policy: fixturePolicy()}))(t)
+	sure(manager.ChangeGrants(ctx, admin, client.GrantChanges{Remove: servertest.Specs("anonymous", "read,create,write,delete:*")}))(t)
+	zoe := sure(a.LogIn(ctx, authority.Login{Provider: model.OIDC, ID: "zoë", Subject: "1", DisplayName: "Zoë", Groups: []string{"staff"}}, from))(t)
 	_, _, err := a.StartSession(ctx, zoe, time.Hour)
 	fixtureStep(t, err)
 	sure(a.SigningKey(ctx))(t)
 
 	issued := map[string]client.IssuedToken{
-		"personal": sure(a.CreateToken(ctx, zoe, client.CreateTokenRequest{TTLSeconds: new(int64(3600))}))(t),
-		"dynamic": sure(a.Mint(ctx, admin, client.MintRequest{
+		"personal": sure(a.Tokens.CreateToken(ctx, zoe, client.CreateTokenRequest{TTLSeconds: new(int64(3600))}))(t),
+		"dynamic": sure(a.Tokens.Mint(ctx, admin, client.MintRequest{
 			ID: fixtureDynamicID, ServiceAccount: "ci", TTLSeconds: 3600, Label: "nightly", Scope: []string{"read:remote/hub/*"},
 		}))(t),
 	}
 	for name, account := range map[string]string{"static": "ci", "revoked": "ci", "disabled": "old", "delegate": "lead"} {
-		issued[name] = sure(a.CreateToken(ctx, admin, client.CreateTokenRequest{ServiceAccount: account}))(t)
+		issued[name] = sure(a.Tokens.CreateToken(ctx, admin, client.CreateTokenRequest{ServiceAccount: account}))(t)
 	}
-	issued["successor"] = sure(a.Rotate(ctx, as(issued["static"].Token), client.RotateRequest{}))(t)
+	issued["successor"] = sure(a.Tokens.Rotate(ctx, as(issued["static"].Token), client.RotateRequest{}))(t)
 	// A line whose first two tokens are gone.
-	issued["leaked"] = sure(a.CreateToken(ctx, admin, client.CreateTokenRequest{ServiceAccount: "ci"}))(t)
-	between := sure(a.Rotate(ctx, as(issued["leaked"].Token), client.RotateRequest{}))(t)
-	issued["stolen"] = sure(a.Rotate(ctx, as(between.Token), client.RotateRequest{}))(t)
+	issued["leaked"] = sure(a.Tokens.CreateToken(ctx, admin, client.CreateTokenRequest{ServiceAccount: "ci"}))(t)
+	between := sure(a.Tokens.Rotate(ctx, as(issued["leaked"].Token), client.RotateRequest{}))(t)
+	issued["stolen"] = sure(a.Tokens.Rotate(ctx, as(between.Token), client.RotateRequest{}))(t)
 	as(issued["stolen"].Token)
-	fixtureStep(t, errors.Join(a.Revoke(ctx, admin, issued["leaked"].ID), a.Revoke(ctx, admin, between.ID)))
+	fixtureStep(t, errors.Join(a.Tokens.Revoke(ctx, admin, issued["leaked"].ID), a.Tokens.Revoke(ctx, admin, between.ID)))
 	// A delegate's grant is tied to its repository.
-	sure(a.ChangeGrants(ctx, as(issued["delegate"].Token), client.GrantChanges{Add: servertest.Specs("old", "read:remote/team/*")}))(t)
-	sure(a.UpdateAccount(ctx, admin, "old", client.AccountUpdate{Disabled: new(true)}))(t)
-	fixtureStep(t, a.Revoke(ctx, admin, issued["revoked"].ID))
+	sure(manager.ChangeGrants(ctx, as(issued["delegate"].Token), client.GrantChanges{Add: servertest.Specs("old", "read:remote/team/*")}))(t)
+	sure(manager.UpdateAccount(ctx, admin, "old", client.AccountUpdate{Disabled: new(true)}))(t)
+	fixtureStep(t, a.Tokens.Revoke(ctx, admin, issued["revoked"].ID))
 	as(issued["dynamic"].Token)
 	for range 100 {
 		a.TrafficRecorder().Record(audit.Event{Principal: "ci", Method: http.MethodGet, Resource: "remote/hub/old", Capability: acl.Read})

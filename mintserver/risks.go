@@ -55,7 +55,7 @@ func (s *Server) warnOfRisks(context.Context) error {
 		logFinding(s.log, finding)
 	}
 	if s.config.Enforce {
-		s.onClose(remind(s.log, s.authority.AnonymousChanges))
+		s.onClose(remind(s.log, s.reports.AnonymousChanges))
 	}
 	return nil
 }

@@ -25,7 +25,9 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/certs"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/metrics"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -43,6 +45,8 @@ type Server struct {
 
 	store     *store.Store
 	authority *authority.Authority
+	manager   *manage.Manager
+	reports   *manage.Reports
 	resolver  *identify.Resolver
 	metrics   *metrics.Metrics
 	recorders recorders
@@ -112,6 +116,7 @@ func (s *Server) open(ctx context.Context, mode store.Mode) (err error) {
 		return settingError("db", err)
 	}
 	s.onClose(s.authority.Close)
+	s.manager, s.reports = manage.New(s.authority, &s.store.Reader), manage.NewReports(s.authority, &s.store.Reader)
 	return nil
 }
 
@@ -125,7 +130,7 @@ func (s *Server) startTelemetry(context.Context) error {
 		s.onClose(log.Close)
 		s.recorders, dropped = append(s.recorders, log), log.Dropped
 	}
-	s.metrics = metrics.New(s.authority, dropped)
+	s.metrics = metrics.New(s.authority, s.reports, dropped)
 	s.recorders = append(s.recorders, s.metrics)
 	s.authority.RecordDenialsWith(s.recorders)
 	return nil
@@ -139,7 +144,7 @@ func (s *Server) startAPI(context.Context) (err error) {
 		return settingError("public-url", err)
 	}
 	api.Register(s.own, api.Options{
-		Authority: s.authority, Resolver: s.resolver,
+		Authority: s.authority, Manager: s.manager, Reports: s.reports, Resolver: s.resolver,
 		Draining: s.draining.Load, Findings: s.config.findings(), Observe: s.metrics.ObserveAPI,
 	})
 	return nil
@@ -172,7 +177,7 @@ func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 	case !under(path, client.APIPath) && !under(path, consolePath):
 		s.enforcement.outside.ServeHTTP(w, r)
 	case len(path) > acl.MaxResourceLength:
-		api.WriteProblem(w, authority.Refuse(http.StatusRequestURITooLong, client.CodeTooLarge, "a path is at most %d bytes long", acl.MaxResourceLength))
+		api.WriteProblem(w, refusal.New(http.StatusRequestURITooLong, client.CodeTooLarge, "a path is at most %d bytes long", acl.MaxResourceLength))
 	default:
 		if r.ContentLength != 0 {
 			// Also bounds the wait for a body that is refused unread. Not every ResponseWriter can do it.

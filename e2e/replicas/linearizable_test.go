@@ -78,8 +78,8 @@ func TestHistoryIsLinearizableThroughFaults(t *testing.T) {
 }
 
 func TestHistoryIsNotLinearizableWithoutTheWaitForReplicas(t *testing.T) {
-	c := startCluster(t, buildMutant(t, "mintserver/internal/authority/settle.go",
-		"return a.awaitReplicas(ctx, seq, began)", "_, _ = seq, began\nreturn nil"))
+	c := startCluster(t, buildMutant(t, "mintserver/internal/replica/settle.go",
+		"return r.awaitReplicas(ctx, seq, began)", "_, _ = seq, began\nreturn nil"))
 	for round, f := range faults {
 		if found := endure(t, c, round, []fault{f}).violations(t); len(found) > 0 {
 			t.Logf("when %s, %d tokens have an impossible history", f.name, len(found))

@@ -25,22 +25,21 @@ type auditQuery struct {
 }
 
 func (s *api) accessRoutes() {
-	a := s.Authority
 	answer(s, operation{id: "whoami", route: "GET /whoami", summary: "Describe the caller"},
 		func(ctx context.Context, c authority.Caller, _ *nothing) (client.Identity, error) {
-			return a.Whoami(ctx, c)
+			return s.Reports.Whoami(ctx, c)
 		})
 	answer(s, operation{id: "check", route: "POST /check", summary: "Judge requests without making them"},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.CheckRequest]) (client.CheckResponse, error) {
-			return a.Check(ctx, c, in.Body)
+			return s.Reports.Check(ctx, c, in.Body)
 		})
 	answer(s, operation{id: "who-can", route: "GET /who-can", summary: "List who is allowed something"},
 		func(ctx context.Context, c authority.Caller, in *whoCanQuery) (client.Page[client.Holder], error) {
-			return a.WhoCan(ctx, c, client.Question{Resource: in.Resource, Capability: in.Capability}, in.window())
+			return s.Reports.WhoCan(ctx, c, client.Question{Resource: in.Resource, Capability: in.Capability}, in.window())
 		})
 	answer(s, operation{id: "search-audit", route: "GET /audit", summary: "Search the changes, newest first"},
 		func(ctx context.Context, c authority.Caller, in *auditQuery) (client.Page[client.AuditRecord], error) {
-			return a.Audit(ctx, c, client.AuditFilter{
+			return s.Reports.Audit(ctx, c, client.AuditFilter{
 				Actor: in.Actor, Principal: in.Principal, Action: in.Action, Text: in.Text, Since: in.Since, Until: in.Until,
 			}, in.window())
 		})

@@ -1,4 +1,4 @@
-// Package api maps the routes under /api/v2/auth to the authority's operations, and derives the
+// Package api maps the routes under /api/v2/auth to the server's operations, and derives the
 // OpenAPI document from them. It decides nothing about access but that a caller must be known.
 package api
 
@@ -20,6 +20,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 const (
@@ -31,6 +32,8 @@ const (
 // Options are what the API is built on.
 type Options struct {
 	Authority *authority.Authority
+	Manager   *manage.Manager
+	Reports   *manage.Reports
 	Resolver  *identify.Resolver
 	// Draining reports that the server is about to stop.
 	Draining func() bool
@@ -123,8 +126,8 @@ type Paging struct {
 	Search string `query:"search" maxLength:"255" doc:"Keeps the items that hold this text"`
 }
 
-func (p Paging) window() authority.Window {
-	return authority.Window{Cursor: p.Cursor, Limit: p.Limit, Search: p.Search}
+func (p Paging) window() manage.Window {
+	return manage.Window{Cursor: p.Cursor, Limit: p.Limit, Search: p.Search}
 }
 
 func upsert[T any](body T, created bool, err error) (*upserted[T], error) {

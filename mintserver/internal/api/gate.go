@@ -13,6 +13,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 type callerKey struct{}
@@ -24,14 +25,14 @@ func (s *api) gate(op operation) func(huma.Context, func(huma.Context)) {
 		r, w := humago.Unwrap(ctx)
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		caller, refusal := s.admit(op, r)
-		if refusal == nil && op.maxBody > 0 && !caller.MayManage(acl.Subtree("remote"), acl.Read) {
-			refusal = keepSmall(w, r)
+		caller, refused := s.admit(op, r)
+		if refused == nil && op.maxBody > 0 && !caller.MayManage(acl.Subtree("remote"), acl.Read) {
+			refused = keepSmall(w, r)
 		}
-		if refusal != nil {
-			s.Authority.RecordDenial(audit.API, op.id, r.Method, caller, refusal)
-			WriteProblem(w, refusal)
-			s.Observe(op.id, refusal.Status, time.Since(began))
+		if refused != nil {
+			s.Authority.RecordDenial(audit.API, op.id, r.Method, caller, refused)
+			WriteProblem(w, refused)
+			s.Observe(op.id, refused.Status, time.Since(began))
 			return
 		}
 		if op.maxBody > 0 && (r.ContentLength < 0 || r.ContentLength > maxBodySize) {
@@ -39,7 +40,7 @@ func (s *api) gate(op operation) func(huma.Context, func(huma.Context)) {
 			case s.largeBodies <- struct{}{}:
 				defer func() { <-s.largeBodies }()
 			case <-r.Context().Done():
-				WriteProblem(w, authority.Refuse(http.StatusServiceUnavailable, client.CodeUnavailable, "another large policy is being read"))
+				WriteProblem(w, refusal.New(http.StatusServiceUnavailable, client.CodeUnavailable, "another large policy is being read"))
 				return
 			}
 		}
@@ -60,16 +61,16 @@ func (s *api) admit(op operation, r *http.Request) (authority.Caller, *client.Er
 			return caller, s.Authority.Refusal(err)
 		case caller.Authenticated():
 		case s.Resolver.CrossSite(r):
-			return caller, authority.Refuse(http.StatusForbidden, client.CodeForbidden, "a write from another site needs a token")
+			return caller, refusal.New(http.StatusForbidden, client.CodeForbidden, "a write from another site needs a token")
 		case caller.Rejected:
-			return caller, authority.Refuse(http.StatusUnauthorized, client.CodeUnauthenticated,
+			return caller, refusal.New(http.StatusUnauthorized, client.CodeUnauthenticated,
 				"the credential is not valid: it is mistyped, expired or revoked, or its owner is disabled")
 		default:
-			return caller, authority.Refuse(http.StatusUnauthorized, client.CodeUnauthenticated, "this needs a token, sent as Authorization: Bearer aapi_…")
+			return caller, refusal.New(http.StatusUnauthorized, client.CodeUnauthenticated, "this needs a token, sent as Authorization: Bearer aapi_…")
 		}
 	}
 	if limit := max(op.maxBody, maxBodySize); r.ContentLength > limit {
-		return caller, authority.Refuse(http.StatusRequestEntityTooLarge, client.CodeTooLarge, "the body is larger than %d MiB", limit>>20)
+		return caller, refusal.New(http.StatusRequestEntityTooLarge, client.CodeTooLarge, "the body is larger than %d MiB", limit>>20)
 	}
 	return caller, nil
 }
@@ -81,12 +82,12 @@ func keepSmall(w http.ResponseWriter, r *http.Request) *client.Error {
 		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(BodyTimeout)) // not every writer has one
 		body, err := io.ReadAll(io.LimitReader(r.Body, maxBodySize+1))
 		if err != nil {
-			return authority.Refuse(http.StatusBadRequest, client.CodeInvalid, "the body did not arrive whole and in time")
+			return refusal.New(http.StatusBadRequest, client.CodeInvalid, "the body did not arrive whole and in time")
 		}
 		r.Body, r.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
 	}
 	if r.ContentLength > maxBodySize {
-		return authority.Refuse(http.StatusRequestEntityTooLarge, client.CodeTooLarge,
+		return refusal.New(http.StatusRequestEntityTooLarge, client.CodeTooLarge,
 			"a policy of more than %d MiB needs read on all of admin/grants/remote/*: split it", maxBodySize>>20)
 	}
 	return nil

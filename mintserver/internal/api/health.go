@@ -7,6 +7,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/version"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 func (s *api) healthRoutes() {
@@ -16,13 +17,13 @@ func (s *api) healthRoutes() {
 	answer(s, operation{id: "readyz", route: "GET /readyz", summary: "Succeed while the server can decide requests", open: true},
 		func(ctx context.Context, _ authority.Caller, _ *nothing) (client.Health, error) {
 			if s.Draining() {
-				return healthy, authority.Refuse(http.StatusServiceUnavailable, client.CodeUnavailable, "the server is stopping")
+				return healthy, refusal.New(http.StatusServiceUnavailable, client.CodeUnavailable, "the server is stopping")
 			}
 			return healthy, s.Authority.Ready(ctx)
 		})
 	answer(s, operation{id: "status", route: "GET /status", summary: "Describe the server, and what about it is risky"},
 		func(ctx context.Context, c authority.Caller, _ *nothing) (client.Status, error) {
-			status, err := s.Authority.Status(ctx, c)
+			status, err := s.Reports.Status(ctx, c)
 			// A server that cannot decide has not admitted the caller.
 			status.Ready, status.Findings = !s.Draining(), append(status.Findings, s.Findings...)
 			return status, err

@@ -24,21 +24,20 @@ type planInput struct {
 }
 
 func (s *api) policyRoutes() {
-	a := s.Authority
 	answer(s, operation{id: "export-policy", route: "GET /policy", summary: "Export the part of the policy that the caller may read"},
 		func(ctx context.Context, c authority.Caller, _ *nothing) (client.Policy, error) {
-			return a.ExportPolicy(ctx, c)
+			return s.Manager.ExportPolicy(ctx, c)
 		})
 	answer(s, operation{id: "plan-policy", route: "POST /policy:plan", summary: "Say what applying a policy would do", maxBody: maxPolicySize, timeout: policyTimeout},
 		func(ctx context.Context, c authority.Caller, in *planInput) (client.PolicyPlan, error) {
-			return a.PlanPolicy(ctx, c, in.Body, in.Since)
+			return s.Manager.PlanPolicy(ctx, c, in.Body, in.Since)
 		})
 	answer(s, operation{id: "apply-policy", route: "POST /policy:apply", summary: "Apply a policy, all or nothing", maxBody: maxPolicySize, timeout: policyTimeout},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.PolicyRequest]) (client.PolicyResult, error) {
-			return a.ApplyPolicy(ctx, c, in.Body)
+			return s.Manager.ApplyPolicy(ctx, c, in.Body)
 		})
 	answer(s, operation{id: "get-traffic", route: "GET /traffic", summary: "Summarize who touched what"},
 		func(ctx context.Context, c authority.Caller, in *trafficQuery) (client.Traffic, error) {
-			return a.Traffic(ctx, c, in.Since)
+			return s.Reports.Traffic(ctx, c, in.Since)
 		})
 }

@@ -29,46 +29,45 @@ type revokeOutput struct {
 }
 
 func (s *api) tokenRoutes() {
-	a := s.Authority
 	answer(s, operation{id: "mint-token", route: "POST /tokens:mint", summary: "Mint a dynamic token", status: http.StatusCreated},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.MintRequest]) (client.IssuedToken, error) {
-			return a.Mint(ctx, c, in.Body)
+			return s.Authority.Tokens.Mint(ctx, c, in.Body)
 		})
 	answer(s, operation{id: "create-token", route: "POST /tokens", summary: "Create a static or personal token", status: http.StatusCreated},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.CreateTokenRequest]) (client.IssuedToken, error) {
-			return a.CreateToken(ctx, c, in.Body)
+			return s.Authority.Tokens.CreateToken(ctx, c, in.Body)
 		})
 	answer(s, operation{id: "rotate-token", route: "POST /tokens:rotate", summary: "Make the calling token's successor", status: http.StatusCreated},
 		func(ctx context.Context, c authority.Caller, in *withBody[*client.RotateRequest]) (client.IssuedToken, error) {
-			return a.Rotate(ctx, c, *cmp.Or(in.Body, &client.RotateRequest{}))
+			return s.Authority.Tokens.Rotate(ctx, c, *cmp.Or(in.Body, &client.RotateRequest{}))
 		})
 	answer(s, operation{id: "renew-token", route: "POST /tokens/{id}/renew", summary: "Renew a dynamic token"},
 		func(ctx context.Context, c authority.Caller, in *updateByID[client.RenewRequest]) (client.Renewal, error) {
-			return a.Renew(ctx, c, in.ID, in.Body)
+			return s.Authority.Tokens.Renew(ctx, c, in.ID, in.Body)
 		})
 	handle(s, operation{id: "revoke-token", route: "DELETE /tokens/{id}", summary: "Revoke a token; 200 with successors, and otherwise 204"},
 		func(ctx context.Context, c authority.Caller, in *revokeInput) (*revokeOutput, error) {
 			if !in.Successors {
-				return &revokeOutput{Status: http.StatusNoContent}, a.Revoke(ctx, c, in.ID)
+				return &revokeOutput{Status: http.StatusNoContent}, s.Authority.Tokens.Revoke(ctx, c, in.ID)
 			}
-			done, err := a.RevokeWithSuccessors(ctx, c, in.ID)
+			done, err := s.Authority.Tokens.RevokeWithSuccessors(ctx, c, in.ID)
 			return &revokeOutput{http.StatusOK, &done}, err
 		})
 	s.huma.OpenAPI().Paths[client.APIPath+"/tokens/{id}"].Delete.Responses["204"] = &huma.Response{Description: "Revoked, without successors"}
 	answer(s, operation{id: "revoke-token-by-text", route: "POST /tokens:revoke", summary: "Revoke a token of which only the text is known"},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.RevokeByTextRequest]) (client.Revocation, error) {
-			return a.RevokeByText(ctx, c, in.Body)
+			return s.Authority.Tokens.RevokeByText(ctx, c, in.Body)
 		})
 	act(s, operation{id: "revoke-token-by-secret", route: "POST /tokens/{id}/revoke", summary: "Revoke a token by its revoke secret", open: true},
 		func(ctx context.Context, c authority.Caller, in *updateByID[client.RevokeRequest]) error {
-			return a.RevokeWithSecret(ctx, c.Address, in.ID, in.Body.RevokeSecret)
+			return s.Authority.Tokens.RevokeWithSecret(ctx, c.Address, in.ID, in.Body.RevokeSecret)
 		})
 	answer(s, operation{id: "get-token", route: "GET /tokens/{id}", summary: "Describe a token"},
 		func(ctx context.Context, c authority.Caller, in *byID) (client.Token, error) {
-			return a.Token(ctx, c, in.ID)
+			return s.Authority.Tokens.Token(ctx, c, in.ID)
 		})
 	answer(s, operation{id: "list-tokens", route: "GET /tokens", summary: "List tokens"},
 		func(ctx context.Context, c authority.Caller, in *tokenQuery) (client.Page[client.Token], error) {
-			return a.Tokens(ctx, c, client.TokenFilter{ServiceAccount: in.ServiceAccount, User: in.User}, in.window())
+			return s.Reports.Tokens(ctx, c, client.TokenFilter{ServiceAccount: in.ServiceAccount, User: in.User}, in.window())
 		})
 }

@@ -1,21 +1,21 @@
-// Package authority answers who a caller is and what it may do, and carries out every operation of
-// the auth API.
+// Package authority is the choke point: it says who a caller is, and carries out every change.
 //
-// The policy lives in memory and follows the store's feed, so a decision costs no database round
-// trip. Each operation takes its Caller and authorizes it here, so the API and the console cannot
-// differ. Changes to the policy all pass through commit, which judges each one, whatever asked for it.
-// A refusal is a *client.Error; any other error is a fault.
+// Invariant: it alone makes an authenticated [Caller], and it alone writes the policy, tokens and audit
+// records. Each write is authorized first, stored with its record, and returns once every replica obeys.
 package authority
 
 import (
 	"context"
+	"crypto/rand"
 	"log/slog"
+	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/replica"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/traffic"
 )
@@ -34,80 +34,74 @@ type Options struct {
 	Clock                  func() time.Time // for tests
 }
 
-// Authority is one server's view of the database.
+// Authority is one server's way to its database.
 type Authority struct {
+	// Tokens issues, renews and revokes.
+	Tokens *Tokens
+
 	store   *store.Store
+	replica *replica.Replica
 	options Options
 	log     *slog.Logger
 
-	mu    sync.RWMutex // guards model and all that it holds
-	model *model
+	commits chan struct{}  // lets one policy change at a time wait for the database's lock
+	denials audit.Recorder // may be nil
 
-	commits chan struct{} // lets one policy change at a time wait for the database's lock
-	cache   *tokenCache
-	lookups lookupLimiter
-	replica replica
-	paths   pathLocks
-	skew    atomic.Int64 // of the database's clock against ours
-	counts  counters
 	traffic *traffic.Summary
-
-	denials  audit.Recorder           // may be nil
-	exposure atomic.Pointer[exposure] // as last worked out
-
-	background context.Context // ends at Close
-	stop       context.CancelFunc
-	workers    sync.WaitGroup
+	stop    context.CancelFunc
+	workers sync.WaitGroup
 }
 
 // Open loads the policy and keeps it current until Close.
 func Open(ctx context.Context, s *store.Store, options Options) (*Authority, error) {
+	mode := client.ModeObserving
+	if options.Enforcing {
+		mode = client.ModeEnforcing
+	}
+	r, err := replica.Open(ctx, s, replica.Options{
+		ID:     string(mode) + "-" + rand.Text(), // which is how the other replicas learn of the mode
+		Logger: options.Logger, MaxStaleness: options.MaxStaleness, CacheSize: options.CacheSize,
+		AuditRetention: options.AuditRetention, Clock: options.Clock,
+	})
+	if err != nil {
+		return nil, err
+	}
 	a := &Authority{
-		store: s, options: options, log: options.Logger, model: newModel(),
-		commits: make(chan struct{}, 1), cache: newTokenCache(options.CacheSize), lookups: newLookupLimiter(),
-	}
-	a.traffic = traffic.New(s, a.Now)
-	a.replica.init(a.newReplicaID())
-	if err := a.reload(ctx); err != nil {
-		return nil, err
-	}
-	if err := a.renewLease(ctx); err != nil {
-		return nil, err
+		Tokens: &Tokens{store: s, replica: r, options: options},
+		store:  s, replica: r, options: options, log: options.Logger, commits: make(chan struct{}, 1), traffic: traffic.New(s, r.Now),
 	}
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
-	a.background, a.stop = background, stop
-	a.workers.Go(func() { a.follow(background) })
-	a.workers.Go(func() { a.housekeep(background) })
+	a.stop = stop
 	a.workers.Go(func() { a.traffic.Run(background, a.log) })
-	if s.Shared() {
-		a.workers.Go(func() { a.listen(background) })
-		a.workers.Go(func() { a.reapReplicas(background) })
-	}
 	return a, nil
 }
+
+const lastFlushTimeout = 3 * time.Second
 
 // Close stops the background work and writes what is pending. It leaves the store open.
 func (a *Authority) Close() {
 	a.stop()
+	a.replica.Close()
 	a.workers.Wait()
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	ctx, cancel := context.WithTimeout(context.Background(), lastFlushTimeout)
 	defer cancel()
-	a.flushUses(ctx)
-	a.resign(ctx)
-	a.flushTraffic()
-}
-
-// Now is the time by which tokens expire. On a shared database it is the database's, so that
-// replicas agree whatever their own clocks say.
-func (a *Authority) Now() time.Time {
-	return a.clockAt(time.Now()).UTC().Truncate(time.Millisecond)
-}
-
-func (a *Authority) clockAt(local time.Time) time.Time {
-	if a.options.Clock != nil {
-		return a.options.Clock()
+	if err := a.traffic.Flush(ctx); err != nil {
+		a.log.Warn("the latest traffic is missing from the summary", "error", err)
 	}
-	return local.Add(time.Duration(a.skew.Load()))
+}
+
+// Now is the time by which tokens expire: see [replica.Replica.Now].
+func (a *Authority) Now() time.Time { return a.replica.Now() }
+
+// Ready returns nil if the server knows its memory to be current.
+func (a *Authority) Ready(ctx context.Context) error { return a.replica.Ready(ctx) }
+
+// Hurry marks a request that is better left undecided than held up: see [replica.Hurry].
+func Hurry(ctx context.Context) context.Context { return replica.Hurry(ctx) }
+
+// LockPath takes a mutex on a resource that holds across replicas: see [replica.Replica.LockPath].
+func (a *Authority) LockPath(ctx context.Context, resource string) (unlock func(), err error) {
+	return a.replica.LockPath(ctx, resource)
 }
 
 // Enforcing reports whether artifact requests that no grant allows are refused.
@@ -116,21 +110,41 @@ func (a *Authority) Enforcing() bool { return a.options.Enforcing }
 // MaxPersonalTTL is the longest life of a personal token.
 func (a *Authority) MaxPersonalTTL() time.Duration { return a.options.MaxPersonalTTL }
 
-type counters struct{ issued, revoked, lookups, shed, reloads atomic.Uint64 }
+// TrafficRecorder is where enforcement reports its decisions for the traffic summary.
+func (a *Authority) TrafficRecorder() *traffic.Summary { return a.traffic }
+
+// Shared reports whether other servers may be using the database too.
+func (a *Authority) Shared() bool { return a.store.Shared() }
+
+// Replicas describes the servers that use the database, this one first.
+func (a *Authority) Replicas(ctx context.Context) ([]client.Replica, error) {
+	ids, err := a.replica.IDs(ctx)
+	return convert(ids, describeReplica), err
+}
+
+func describeReplica(id string) client.Replica {
+	prefix, _, _ := strings.Cut(id, "-")
+	if mode := client.Mode(prefix); mode == client.ModeEnforcing || mode == client.ModeObserving {
+		return client.Replica{ID: id, Mode: mode}
+	}
+	return client.Replica{ID: id, Mode: client.ModeUnknown}
+}
 
 // Stats are figures for the metrics.
 type Stats struct {
-	Current      bool
-	CachedTokens int
-	Issued       uint64
-	Revoked      uint64
-	Lookups      uint64 // of tokens in the database
-	Shed         uint64 // look-ups that were refused for lack of room
-	Reloads      uint64 // of the whole policy
+	replica.Stats
+	Issued, Revoked uint64
 }
 
 // Stats returns the present figures.
 func (a *Authority) Stats() Stats {
-	c := &a.counts
-	return Stats{a.replica.current(time.Now()), a.cache.size(), c.issued.Load(), c.revoked.Load(), c.lookups.Load(), c.shed.Load(), c.reloads.Load()}
+	return Stats{a.replica.Stats(), a.Tokens.issued.Load(), a.Tokens.revoked.Load()}
+}
+
+func convert[In, Out any](list []In, each func(In) Out) []Out {
+	converted := make([]Out, len(list))
+	for i, item := range list {
+		converted[i] = each(item)
+	}
+	return converted
 }

@@ -1,11 +1,14 @@
 package authority
 
 import (
+	"cmp"
 	"net/netip"
-	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/replica"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -19,9 +22,9 @@ type Caller struct {
 	Certified bool
 
 	interactive bool // a person who has just shown a session or a password
-	authority   *Authority
-	owner       *owner // nil for anonymous
-	token       *cachedToken
+	replica     *replica.Replica
+	owner       *model.Owner // nil for anonymous
+	token       *replica.Token
 }
 
 // Authenticated reports whether the caller has a valid credential.
@@ -35,127 +38,68 @@ func (c Caller) TokenID() string {
 	if c.token == nil {
 		return ""
 	}
-	return c.token.id
+	return c.token.ID
+}
+
+// Token describes the caller's token or session, if it has one.
+func (c Caller) Token() *client.Token {
+	t := c.token
+	if t == nil {
+		return nil
+	}
+	return new(DescribeToken(store.Token{
+		ID: t.ID, Kind: t.Kind, Principal: t.Principal, Label: t.Label, Scope: t.Scope.Strings(),
+		CreatedAt: t.CreatedAt, ExpiresAt: t.ExpiresAt, LastUsedAt: c.replica.Now(),
+	}))
 }
 
 // Decide judges one resource. It does not allocate.
-func (c Caller) Decide(resource string, capability acl.Capability) acl.Decision {
-	a := c.authority
-	a.mu.RLock()
-	defer a.mu.RUnlock()
-	return c.subject(a.model).Decide(resource, capability, c.scope())
+func (c Caller) Decide(resource string, capability acl.Capability) (d acl.Decision) {
+	c.replica.Read(func(m *model.Model) {
+		d = m.SubjectOf(cmp.Or(c.owner, m.Anonymous)).Decide(resource, capability, c.scope())
+	})
+	return d
 }
 
 // Covers judges every resource in a region.
 func (c Caller) Covers(region acl.Region, capability acl.Capability) acl.Decision {
-	return read(c, func(v view) acl.Decision { return v.subject.Covers(region, capability, c.scope()) })
+	return Read(c, func(v permit.View) acl.Decision { return v.Subject.Covers(region, capability, c.scope()) })
 }
 
 // MayManage reports whether the caller's admin/grants/… right with this capability covers a region.
 func (c Caller) MayManage(region acl.Region, capability acl.Capability) bool {
-	return read(c, func(v view) bool { return v.manages(region, capability) })
+	return Read(c, func(v permit.View) bool { return v.Manages(region, capability) })
 }
 
 // Grants returns every grant that applies to the caller, before its token's scope.
 func (c Caller) Grants() []acl.Grant {
-	return read(c, func(v view) []acl.Grant { return v.subject.Grants() })
+	return Read(c, func(v permit.View) []acl.Grant { return v.Subject.Grants() })
 }
 
-func (c Caller) subject(m *model) *acl.Subject {
-	if c.owner == nil {
-		return m.subject(m.anonymous)
-	}
-	return m.subject(c.owner)
+// Need is [permit.View.Need] for an operation that has nothing else to read.
+func (c Caller) Need(resource string, capabilities ...acl.Capability) error {
+	return Read(c, func(v permit.View) error { return v.Need(resource, capabilities...) })
 }
 
 func (c Caller) scope() acl.Scope {
 	if c.token == nil {
 		return nil
 	}
-	return c.token.scope
+	return c.token.Scope
 }
 
 // limited reports whether the caller's token has a scope or an expiry that it must not shed.
 func (c Caller) limited() bool {
-	return c.token != nil && c.token.kind != client.TokenSession && (len(c.token.scope) > 0 || !c.token.expiresAt.IsZero())
+	return c.token != nil && c.token.Kind != client.TokenSession && (len(c.token.Scope) > 0 || !c.token.ExpiresAt.IsZero())
 }
 
-func (c Caller) record(action string, about acl.Principal, detail string) store.Audit {
-	r := store.Audit{At: c.authority.Now(), Actor: string(c.Principal), ActorTokenID: c.TokenID(), Action: action, Principal: about, Detail: detail}
-	if c.Address.IsValid() {
-		r.Address = c.Address.String()
+func (c Caller) actor() permit.Actor {
+	return permit.Actor{
+		Principal: c.Principal, Address: c.Address, Owner: c.owner,
+		TokenID: c.TokenID(), Scope: c.scope(), Limited: c.limited(), Interactive: c.interactive,
 	}
-	return r
 }
 
-// view is the model as one caller meets it. It is only valid under the authority's read lock, where
-// the Caller's own methods must not be used: they take that lock again.
-type view struct {
-	*model
-	caller  Caller
-	subject *acl.Subject
-	budget  *acl.Budget // nil unless the work is rationed
-}
-
-// read runs look under the read lock.
-func read[T any](c Caller, look func(view) T) T {
-	a := c.authority
-	a.mu.RLock()
-	defer a.mu.RUnlock()
-	return look(view{model: a.model, caller: c, subject: c.subject(a.model)})
-}
-
-// inspect is read for an operation of the auth API, which is closed to anonymous callers.
-func inspect[T any](c Caller, look func(view) (T, error)) (result T, err error) {
-	if !c.Authenticated() {
-		return result, unauthenticated()
-	}
-	err = read(c, func(v view) error {
-		result, err = look(v)
-		return err
-	})
-	return result, err
-}
-
-func (v view) may(capability acl.Capability, resource string) bool {
-	return v.subject.Decide(resource, capability, v.caller.scope()).Allowed
-}
-
-// need refuses unless the caller has all of the capabilities on resource.
-func (v view) need(resource string, capabilities ...acl.Capability) error {
-	if !v.caller.Authenticated() {
-		return unauthenticated()
-	}
-	for _, c := range capabilities {
-		d := v.subject.Decide(resource, c, v.caller.scope())
-		if d.Allowed {
-			continue
-		}
-		refusal := forbidden("this needs %s on %s, which %s does not have", c, resource, v.caller.Principal)
-		if d.OutOfScope {
-			refusal = forbidden("this needs %s on %s, which is outside the token's scope", c, resource)
-		}
-		return denial{error: refusal, resource: resource, capability: c, grant: d.Grant}
-	}
-	return nil
-}
-
-// need is [view.need] for an operation that has nothing else to read.
-func (c Caller) need(resource string, capabilities ...acl.Capability) error {
-	return read(c, func(v view) error { return v.need(resource, capabilities...) })
-}
-
-func (v view) manages(region acl.Region, capability acl.Capability) bool {
-	return v.subject.MayManage(region, capability, v.caller.scope())
-}
-
-func (v view) needToManage(region acl.Region, capability acl.Capability) error {
-	if !v.manages(region, capability) {
-		resource := "admin/grants/" + region.String()
-		return denial{
-			error:    forbidden("this needs %s on all of %s, which %s does not have", capability, resource, v.caller.Principal),
-			resource: resource, whole: strings.HasSuffix(resource, "*"), capability: capability,
-		}
-	}
-	return nil
+func (c Caller) record(action string, about acl.Principal, detail string) model.Audit {
+	return c.actor().Record(c.replica.Now(), action, about, detail)
 }

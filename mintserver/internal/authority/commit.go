@@ -7,33 +7,52 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
 const commitTimeout = 2 * time.Minute
 
-// draft is a change to the policy in the making. Its view is of the policy as it stands.
-type draft struct {
-	view
-	asked []store.Change
-	// trusted is for what the server does of its own accord; the caller is then only recorded.
-	trusted bool
+// Commit changes the policy for a caller. It lets plan say what is wanted, and returns what really
+// changed, once every replica obeys it.
+func (a *Authority) Commit(ctx context.Context, caller Caller, plan permit.Plan) ([]model.Change, error) {
+	return a.commit(ctx, caller, edit{request: permit.Ask(plan)})
 }
 
-// add asks for changes. They are authorized even if they turn out to change nothing.
-func (d *draft) add(changes ...store.Change) { d.asked = append(d.asked, changes...) }
+// Rehearse does all of [Authority.Commit] but store: it returns what plan would change, or the refusal.
+func (a *Authority) Rehearse(caller Caller, plan permit.Plan) ([]model.Change, error) {
+	approved, err := permit.Review(a.replica, caller.actor(), permit.Ask(plan))
+	return approved.Changes(), err
+}
 
-// commit is the only way to change the policy. Under the database's lock, and with memory caught up,
-// it lets plan say what is wanted, judges that, and stores it with its audit records. It returns what
-// really changed, once every replica obeys it. plan runs under the read lock and must not do I/O.
-func (a *Authority) commit(ctx context.Context, caller Caller, plan func(*draft) error) (changes []store.Change, err error) {
+// edit is one transaction on the policy. It has a request, or a prepare that makes one.
+type edit struct {
+	request permit.Request
+	prepare func(context.Context, *store.Tx) (permit.Request, error) // for a request that depends on the database
+	finish  func(context.Context, *store.Tx) error                   // optional; runs after the changes
+}
+
+// commit is the only way to change the policy, for callers and for the server itself. Under the
+// database's lock, and with memory caught up, it has the request reviewed and stores what is approved.
+func (a *Authority) commit(ctx context.Context, caller Caller, e edit) (changes []model.Change, err error) {
 	ctx, cancel := context.WithTimeout(ctx, commitTimeout)
 	defer cancel()
-	err = a.write(ctx, func(tx *store.Tx) error {
-		if changes, err = a.rehearse(caller, plan); err != nil {
+	err = a.write(ctx, func(tx *store.Tx) (err error) {
+		if e.prepare != nil {
+			if e.request, err = e.prepare(ctx, tx); err != nil {
+				return err
+			}
+		}
+		approved, err := permit.Review(a.replica, caller.actor(), e.request)
+		if err != nil {
 			return err
 		}
-		return a.apply(ctx, tx, caller, changes)
+		changes = approved.Changes()
+		if err := tx.Apply(ctx, approved, a.Now()); err != nil || e.finish == nil {
+			return err
+		}
+		return e.finish(ctx, tx)
 	})
 	return changes, err
 }
@@ -46,63 +65,21 @@ func (a *Authority) write(ctx context.Context, do func(*store.Tx) error) error {
 		return ctx.Err()
 	}
 	err := a.store.Write(ctx, func(tx *store.Tx) error {
-		if _, err := a.catchUp(ctx); err != nil {
+		if _, err := a.replica.CatchUp(ctx); err != nil {
 			return err
 		}
 		return do(tx)
 	})
 	<-a.commits
 	// "It is gone already" promises as much as "it is gone now".
-	if refusal, ok := errors.AsType[*client.Error](err); err != nil && (!ok || refusal.Status != http.StatusNotFound) {
+	if refused, ok := errors.AsType[*client.Error](err); err != nil && (!ok || refused.Status != http.StatusNotFound) {
 		return err
 	}
 	// A caller that hangs up must not leave this server's own memory behind its commit.
 	settling, cancel := context.WithTimeout(context.WithoutCancel(ctx), commitTimeout)
 	defer cancel()
-	if settleErr := a.settle(settling); settleErr != nil {
+	if settleErr := a.replica.Settle(settling); settleErr != nil {
 		return settleErr
 	}
 	return err
-}
-
-func (a *Authority) apply(ctx context.Context, tx *store.Tx, caller Caller, changes []store.Change) error {
-	records := read(caller, func(v view) (records []store.Audit) {
-		for _, c := range changes {
-			records = append(records, caller.record(describe(c, v.stored(c))))
-		}
-		return records
-	})
-	return tx.ApplyAll(ctx, changes, records)
-}
-
-// rehearse does all of commit but store: it returns what plan would change, or the refusal.
-func (a *Authority) rehearse(caller Caller, plan func(*draft) error) (changes []store.Change, err error) {
-	err = read(caller, func(v view) error {
-		d := &draft{view: v}
-		if caller.owner != nil {
-			// The caller may have been disabled, or have lost a group, while it waited for the lock.
-			o := v.owners[caller.Principal]
-			if o == nil || o.disabled || o.id != caller.owner.id {
-				return unauthenticated()
-			}
-			d.subject = v.model.subject(o)
-		}
-		d.ration()
-		err := plan(d)
-		if !d.trusted {
-			if err == nil {
-				err = d.permit()
-			}
-			err = d.unlessSpent(err)
-		}
-		if err != nil {
-			return err
-		}
-		changes = d.effective()
-		return d.checkConsistent(changes)
-	})
-	if err != nil {
-		return nil, err
-	}
-	return changes, a.keepAdministrator(changes)
 }

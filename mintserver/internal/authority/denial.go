@@ -2,6 +2,7 @@ package authority
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"net/http"
 	"strings"
@@ -9,18 +10,20 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
-// denial is a refusal that knows which right was missing, for the decision log.
-type denial struct {
-	error
-	resource   string
-	whole      bool
-	capability acl.Capability
-	grant      *acl.Grant
+// Refusal turns any error into what a caller may see. A fault is logged and becomes a plain 503.
+func (a *Authority) Refusal(err error) *client.Error {
+	if refused, ok := errors.AsType[*client.Error](err); ok {
+		return refused
+	}
+	if !errors.Is(err, context.Canceled) {
+		a.log.Error("a request failed", "error", err)
+	}
+	return refusal.Unavailable("the server cannot reach its database")
 }
-
-func (d denial) Unwrap() error { return d.error }
 
 // RecordDenialsWith names who hears of [Authority.RecordDenial]. It must come before the first request.
 func (a *Authority) RecordDenialsWith(recorder audit.Recorder) { a.denials = recorder }
@@ -29,15 +32,15 @@ func (a *Authority) RecordDenialsWith(recorder audit.Recorder) { a.denials = rec
 // a credential or a right, or for a wrong secret. A mistake in a request is no decision about access.
 // Of a caller who is not known, the Address and Rejected are enough.
 func (a *Authority) RecordDenial(source audit.Source, operation, method string, caller Caller, err error) (recorded bool) {
-	refusal, ok := errors.AsType[*client.Error](err)
-	if !ok || a.denials == nil || !deniesAccess(refusal.Status, caller.Rejected) {
+	refused, ok := errors.AsType[*client.Error](err)
+	if !ok || a.denials == nil || !deniesAccess(refused.Status, caller.Rejected) {
 		return false
 	}
-	missing, _ := errors.AsType[denial](err)
+	missing, _ := errors.AsType[permit.Denial](err)
 	a.denials.Record(audit.Event{
 		Principal: cmp.Or(caller.Principal, acl.Anonymous), TokenID: caller.TokenID(), Rejected: caller.Rejected, Address: caller.Address,
-		Method: method, Resource: missing.resource, Whole: missing.whole, Capability: missing.capability, Grant: missing.grant,
-		Result: audit.Denied, Call: &audit.Call{Source: source, Operation: operation, Code: string(refusal.Code), Reason: abridge(refusal.Detail)},
+		Method: method, Resource: missing.Resource, Whole: missing.Whole, Capability: missing.Capability, Grant: missing.Grant,
+		Result: audit.Denied, Call: &audit.Call{Source: source, Operation: operation, Code: string(refused.Code), Reason: abridge(refused.Detail)},
 	})
 	return true
 }

@@ -12,6 +12,9 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -35,20 +38,20 @@ func parseTokenID(text string) (string, error) {
 
 func parseScope(entries []string) (acl.Scope, error) {
 	if joined := strings.Join(entries, " "); token.Redact(joined) != joined {
-		return nil, errHoldsToken
+		return nil, refusal.ErrHoldsToken
 	}
 	return acl.ParseScope(entries)
 }
 
 // newToken returns a row and the secrets that it holds the hashes of.
-func (a *Authority) newToken(o *owner, kind client.TokenKind, id string) (store.Token, client.IssuedToken) {
+func (ts *Tokens) newToken(o *model.Owner, kind client.TokenKind, id string) (store.Token, client.IssuedToken) {
 	if id == "" {
 		id = uuid.Must(uuid.NewV7()).String()
 	}
-	p := o.identity.Principal
+	p := o.Identity.Principal
 	issued := client.IssuedToken{ID: id, Token: token.New(), RevokeSecret: token.NewRevokeSecret(), Principal: string(p), ServiceAccount: accountName(p)}
 	return store.Token{
-		ID: id, Principal: p, OwnerID: o.id, Kind: kind, CreatedAt: a.Now(),
+		ID: id, Principal: p, OwnerID: o.ID, Kind: kind, CreatedAt: ts.replica.Now(),
 		Hash: token.Sum(issued.Token), RevokeHash: token.Sum(issued.RevokeSecret),
 	}, issued
 }
@@ -68,40 +71,40 @@ type order struct {
 	ttl, maxTTL time.Duration
 }
 
-func parseOrder(p *Problems, kind client.TokenKind, id, label string, scope []string) order {
-	p.Add("label", checkLabel(label))
-	return order{kind: kind, label: label, id: parse(p, "id", parseTokenID, id), scope: parse(p, "scope", parseScope, scope)}
+func parseOrder(p *refusal.Problems, kind client.TokenKind, id, label string, scope []string) order {
+	p.Add("label", refusal.CheckLabel(label))
+	return order{kind: kind, label: label, id: refusal.Parse(p, "id", parseTokenID, id), scope: refusal.Parse(p, "scope", parseScope, scope)}
 }
 
 // Mint makes a dynamic token.
-func (a *Authority) Mint(ctx context.Context, caller Caller, req client.MintRequest) (client.IssuedToken, error) {
-	var p Problems
-	account := parse(&p, "service_account", acl.Account, req.ServiceAccount)
+func (ts *Tokens) Mint(ctx context.Context, caller Caller, req client.MintRequest) (client.IssuedToken, error) {
+	var p refusal.Problems
+	account := refusal.Parse(&p, "service_account", acl.Account, req.ServiceAccount)
 	o := parseOrder(&p, client.TokenDynamic, req.ID, req.Label, req.Scope)
-	o.ttl, o.maxTTL = parse(&p, "ttl_seconds", parseTTL, req.TTLSeconds), client.MaxTTL
+	o.ttl, o.maxTTL = refusal.Parse(&p, "ttl_seconds", parseTTL, req.TTLSeconds), client.MaxTTL
 	if req.MaxTTLSeconds != 0 {
-		if o.maxTTL = parse(&p, "max_ttl_seconds", parseTTL, req.MaxTTLSeconds); o.maxTTL != 0 && o.maxTTL < o.ttl {
+		if o.maxTTL = refusal.Parse(&p, "max_ttl_seconds", parseTTL, req.MaxTTLSeconds); o.maxTTL != 0 && o.maxTTL < o.ttl {
 			p.Add("max_ttl_seconds", errors.New("must not be less than ttl_seconds"))
 		}
 	}
 	if err := p.Err(); err != nil {
 		return client.IssuedToken{}, err
 	}
-	return a.issueForAccount(ctx, caller, account, o, acl.Write)
+	return ts.issueForAccount(ctx, caller, account, o, acl.Write)
 }
 
 // CreateToken makes a static token or, for an interactive caller who names no account, a personal one.
-func (a *Authority) CreateToken(ctx context.Context, caller Caller, req client.CreateTokenRequest) (client.IssuedToken, error) {
-	var p Problems
+func (ts *Tokens) CreateToken(ctx context.Context, caller Caller, req client.CreateTokenRequest) (client.IssuedToken, error) {
+	var p refusal.Problems
 	o := parseOrder(&p, client.TokenStatic, req.ID, req.Label, req.Scope)
 	if req.TTLSeconds != nil {
-		o.ttl = parse(&p, "ttl_seconds", parseTTL, *req.TTLSeconds)
+		o.ttl = refusal.Parse(&p, "ttl_seconds", parseTTL, *req.TTLSeconds)
 	}
-	account := parse(&p, "service_account", optional(acl.Account), req.ServiceAccount)
-	switch most := a.options.MaxPersonalTTL; {
+	account := refusal.Parse(&p, "service_account", refusal.Optional(acl.Account), req.ServiceAccount)
+	switch most := ts.options.MaxPersonalTTL; {
 	case req.ServiceAccount != "":
 	case caller.Principal.Kind() == acl.KindUser && !caller.interactive:
-		return client.IssuedToken{}, forbidden("a personal token cannot make another: log in first")
+		return client.IssuedToken{}, refusal.Forbidden("a personal token cannot make another: log in first")
 	case !caller.interactive:
 		p.Add("service_account", errors.New("is required, unless a person who is logged in asks for a personal token"))
 	case req.TTLSeconds == nil || o.ttl > most:
@@ -112,47 +115,47 @@ func (a *Authority) CreateToken(ctx context.Context, caller Caller, req client.C
 	}
 	if account == "" {
 		o.kind = client.TokenPersonal
-		return a.issue(ctx, caller, caller.owner, o)
+		return ts.issue(ctx, caller, caller.owner, o)
 	}
-	return a.issueForAccount(ctx, caller, account, o, acl.Write, acl.Create)
+	return ts.issueForAccount(ctx, caller, account, o, acl.Write, acl.Create)
 }
 
 // admitToMint is the first check of all that makes or prolongs an account's token.
-func (a *Authority) admitToMint(caller Caller) error {
+func (ts *Tokens) admitToMint(caller Caller) error {
 	if !caller.Authenticated() {
-		return unauthenticated()
+		return refusal.Unauthenticated()
 	}
-	if a.options.MintRequiresClientCert && !caller.Certified {
-		return forbidden("this server makes and renews the tokens of accounts only for callers with a client certificate")
+	if ts.options.MintRequiresClientCert && !caller.Certified {
+		return refusal.Forbidden("this server makes and renews the tokens of accounts only for callers with a client certificate")
 	}
 	return nil
 }
 
-func (a *Authority) issueForAccount(ctx context.Context, caller Caller, account acl.Principal, o order, needed ...acl.Capability) (client.IssuedToken, error) {
-	holder, err := inspect(caller, func(v view) (*owner, error) {
-		if err := a.admitToMint(caller); err != nil {
+func (ts *Tokens) issueForAccount(ctx context.Context, caller Caller, account acl.Principal, o order, needed ...acl.Capability) (client.IssuedToken, error) {
+	holder, err := Inspect(caller, func(v permit.View) (*model.Owner, error) {
+		if err := ts.admitToMint(caller); err != nil {
 			return nil, err
 		}
-		if err := v.need(account.AdminResource(), needed...); err != nil {
+		if err := v.Need(account.AdminResource(), needed...); err != nil {
 			return nil, err
 		}
-		holder := v.owners[account]
+		holder := v.Owners[account]
 		if holder == nil {
-			return nil, missing(account)
+			return nil, refusal.Missing(account)
 		}
-		if holder.disabled {
-			return nil, conflict(client.CodeAccountDisabled, "the service account %q is disabled: enable it first", account)
+		if holder.Disabled {
+			return nil, refusal.Conflict(client.CodeAccountDisabled, "the service account %q is disabled: enable it first", account)
 		}
 		return holder, nil
 	})
 	if err != nil {
 		return client.IssuedToken{}, err
 	}
-	return a.issue(ctx, caller, holder, o)
+	return ts.issue(ctx, caller, holder, o)
 }
 
-func (a *Authority) issue(ctx context.Context, caller Caller, holder *owner, o order) (client.IssuedToken, error) {
-	row, issued := a.newToken(holder, o.kind, o.id)
+func (ts *Tokens) issue(ctx context.Context, caller Caller, holder *model.Owner, o order) (client.IssuedToken, error) {
+	row, issued := ts.newToken(holder, o.kind, o.id)
 	if o.ttl > 0 {
 		row.ExpiresAt = row.CreatedAt.Add(o.ttl)
 	}
@@ -162,11 +165,11 @@ func (a *Authority) issue(ctx context.Context, caller Caller, holder *owner, o o
 	if row.Principal == caller.Principal && caller.limited() {
 		// A token cannot shed its scope or expiry by making another for its own owner.
 		if len(o.scope) == 0 {
-			o.scope = caller.token.scope
-		} else if !o.scope.Within(caller.token.scope, "") {
-			return client.IssuedToken{}, forbidden("scope: a token cannot make one with a wider scope for its own account")
+			o.scope = caller.token.Scope
+		} else if !o.scope.Within(caller.token.Scope, "") {
+			return client.IssuedToken{}, refusal.Forbidden("scope: a token cannot make one with a wider scope for its own account")
 		}
-		row.ExpiresAt, row.MaxExpiresAt = earlier(row.ExpiresAt, caller.token.expiresAt), earlier(row.MaxExpiresAt, caller.token.expiresAt)
+		row.ExpiresAt, row.MaxExpiresAt = earlier(row.ExpiresAt, caller.token.ExpiresAt), earlier(row.MaxExpiresAt, caller.token.ExpiresAt)
 	}
 	row.Label, row.Scope, issued.ExpiresAt = o.label, o.scope.Strings(), optionalTime(row.ExpiresAt)
 	issued.Warning = strings.Join(acl.ScopeWarnings(row.Scope), "\n")
@@ -174,7 +177,7 @@ func (a *Authority) issue(ctx context.Context, caller Caller, holder *owner, o o
 	if o.kind == client.TokenDynamic {
 		action = "token.mint"
 	}
-	if err := a.addToken(ctx, caller, action, row); err != nil {
+	if err := ts.addToken(ctx, caller, action, row); err != nil {
 		return client.IssuedToken{}, err
 	}
 	return issued, nil
@@ -196,29 +199,22 @@ func optionalTime(t time.Time) *time.Time {
 }
 
 // addToken stores a token and caches it, since it is about to be used.
-func (a *Authority) addToken(ctx context.Context, caller Caller, action string, row store.Token) error {
-	cached, err := newCachedToken(row)
-	if err != nil {
-		return err
-	}
-	fill := a.cache.begin(row.Hash)
-	defer fill.end()
-	if err := a.store.AddToken(ctx, row, caller.tokenRecord(action, row)); err != nil {
+func (ts *Tokens) addToken(ctx context.Context, caller Caller, action string, row store.Token) error {
+	if err := ts.replica.Remember(row, func() error { return ts.store.AddToken(ctx, row, caller.tokenRecord(action, row)) }); err != nil {
 		return idTaken(err)
 	}
-	fill.keep(cached)
-	a.counts.issued.Add(1)
+	ts.issued.Add(1)
 	return nil
 }
 
 func idTaken(err error) error {
 	if errors.Is(err, store.ErrExists) {
-		return conflict(client.CodeAlreadyExists, "id: a token with this id exists already")
+		return refusal.Conflict(client.CodeAlreadyExists, "id: a token with this id exists already")
 	}
 	return err
 }
 
-func (c Caller) tokenRecord(action string, t store.Token) store.Audit {
+func (c Caller) tokenRecord(action string, t store.Token) model.Audit {
 	detail := fmt.Sprintf("id=%s kind=%s label=%q", t.ID, t.Kind, t.Label)
 	if len(t.Scope) > 0 {
 		detail += fmt.Sprintf(" scope=%q", t.Scope)
@@ -231,20 +227,20 @@ func (c Caller) tokenRecord(action string, t store.Token) store.Audit {
 
 // Rotate makes the successor of the caller's static token, with the same label, scope and expiry.
 // It drops an earlier successor that was never used, whose answer must have been lost.
-func (a *Authority) Rotate(ctx context.Context, caller Caller, req client.RotateRequest) (client.IssuedToken, error) {
-	if err := a.admitToMint(caller); err != nil {
+func (ts *Tokens) Rotate(ctx context.Context, caller Caller, req client.RotateRequest) (client.IssuedToken, error) {
+	if err := ts.admitToMint(caller); err != nil {
 		return client.IssuedToken{}, err
 	}
 	id, err := parseTokenID(req.ID)
 	if err != nil {
-		return client.IssuedToken{}, invalid("id", err)
+		return client.IssuedToken{}, refusal.Invalid("id", err)
 	}
-	if caller.token == nil || caller.token.kind != client.TokenStatic {
-		return client.IssuedToken{}, forbidden("only a static token can be rotated")
+	if caller.token == nil || caller.token.Kind != client.TokenStatic {
+		return client.IssuedToken{}, refusal.Forbidden("only a static token can be rotated")
 	}
-	row, issued := a.newToken(caller.owner, client.TokenStatic, id)
-	err = a.store.Write(ctx, func(tx *store.Tx) error {
-		parent, dropped, err := tx.DropSuccessors(ctx, caller.token.id)
+	row, issued := ts.newToken(caller.owner, client.TokenStatic, id)
+	err = ts.store.Write(ctx, func(tx *store.Tx) error {
+		parent, dropped, err := tx.DropSuccessors(ctx, caller.token.ID)
 		if err != nil {
 			return err
 		}
@@ -257,11 +253,11 @@ func (a *Authority) Rotate(ctx context.Context, caller Caller, req client.Rotate
 		return tx.InsertSuccessor(ctx, parent, row, caller.tokenRecord("token.rotate", row))
 	})
 	if errors.Is(err, store.ErrNotFound) {
-		return client.IssuedToken{}, unauthenticated()
+		return client.IssuedToken{}, refusal.Unauthenticated()
 	} else if err != nil {
 		return client.IssuedToken{}, idTaken(err)
 	}
-	a.counts.issued.Add(1)
+	ts.issued.Add(1)
 	issued.ExpiresAt = optionalTime(row.ExpiresAt)
 	return issued, nil
 }

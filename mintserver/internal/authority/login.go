@@ -11,12 +11,14 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 // Login is a person whom an identity provider has just vouched for.
 type Login struct {
-	Provider store.Provider
+	Provider model.Provider
 	ID       string
 	// Subject is the provider's lasting name for the person. A login with the same ID and another
 	// Subject is someone else, and is refused.
@@ -32,13 +34,13 @@ func (a *Authority) LogIn(ctx context.Context, login Login, from netip.Addr) (Ca
 	if err != nil {
 		return nobody, err
 	}
-	var p Problems
-	principal := parse(&p, "user", acl.User, login.ID)
-	p.Add("subject", checkDescription(login.Subject))
+	var p refusal.Problems
+	principal := refusal.Parse(&p, "user", acl.User, login.ID)
+	p.Add("subject", refusal.CheckDescription(login.Subject))
 	if err := p.Err(); err != nil {
 		return nobody, err
 	}
-	if checkLabel(login.DisplayName) != nil {
+	if refusal.CheckLabel(login.DisplayName) != nil {
 		login.DisplayName = ""
 	}
 	login.Groups = slices.Compact(slices.Sorted(func(yield func(string) bool) {
@@ -48,44 +50,42 @@ func (a *Authority) LogIn(ctx context.Context, login Login, from netip.Addr) (Ca
 			}
 		}
 	}))
-	var user *store.User
-	unchanged := read(nobody, func(v view) bool {
-		user, err = a.userAfter(v, principal, login)
-		o := v.owners[principal]
-		return err != nil || o != nil && reflect.DeepEqual(o.user, user)
+	var user *model.User
+	unchanged := Read(nobody, func(v permit.View) bool {
+		user, err = a.userAfter(v.Model, principal, login)
+		o := v.Owners[principal]
+		return err != nil || o != nil && reflect.DeepEqual(o.User, user)
 	})
 	if !unchanged {
 		actor := nobody
 		actor.Principal = principal
-		_, err = a.commit(ctx, actor, func(d *draft) (err error) {
-			user, err = a.userAfter(d.view, principal, login)
-			d.trusted = true
-			d.add(store.Change{User: user})
-			return err
-		})
+		_, err = a.commit(ctx, actor, edit{request: permit.RecordLogin(func(m *model.Model) (_ *model.User, err error) {
+			user, err = a.userAfter(m, principal, login)
+			return user, err
+		})})
 	}
 	if err != nil {
 		return nobody, err
 	}
-	o := read(nobody, func(v view) *owner { return v.owners[principal] })
-	if o == nil || o.disabled || o.id != user.OwnerID {
-		return nobody, forbidden("the user %q has just been disabled or deleted", login.ID)
+	o := Read(nobody, func(v permit.View) *model.Owner { return v.Owners[principal] })
+	if o == nil || o.Disabled || o.ID != user.OwnerID {
+		return nobody, refusal.Forbidden("the user %q has just been disabled or deleted", login.ID)
 	}
-	return Caller{Principal: principal, Address: from, interactive: true, authority: a, owner: o}, nil
+	return Caller{Principal: principal, Address: from, interactive: true, replica: a.replica, owner: o}, nil
 }
 
-func (a *Authority) userAfter(v view, principal acl.Principal, login Login) (*store.User, error) {
-	var user store.User
-	if o := v.owners[principal]; o != nil {
-		user = *o.user
+func (a *Authority) userAfter(m *model.Model, principal acl.Principal, login Login) (*model.User, error) {
+	var user model.User
+	if o := m.Owners[principal]; o != nil {
+		user = *o.User
 	} else {
-		user = store.User{Principal: principal, OwnerID: rand.Text(), Provider: login.Provider, Subject: login.Subject, CreatedAt: a.Now()}
+		user = model.User{Principal: principal, OwnerID: rand.Text(), Provider: login.Provider, Subject: login.Subject, CreatedAt: a.Now()}
 	}
 	switch {
 	case user.Provider != login.Provider || user.Subject != login.Subject:
-		return nil, forbidden("the user %q belongs to another login: an administrator must delete that user first", login.ID)
+		return nil, refusal.Forbidden("the user %q belongs to another login: an administrator must delete that user first", login.ID)
 	case user.Disabled:
-		return nil, forbidden("the user %q is disabled", login.ID)
+		return nil, refusal.Forbidden("the user %q is disabled", login.ID)
 	}
 	user.DisplayName, user.Groups = login.DisplayName, login.Groups
 	return &user, nil
@@ -97,12 +97,12 @@ func sessionHash(secret string) token.Hash { return token.Sum("session:" + secre
 // StartSession stores a session for a caller from [Authority.LogIn], and returns the secret that names it.
 func (a *Authority) StartSession(ctx context.Context, caller Caller, lifetime time.Duration) (secret string, expiry time.Time, err error) {
 	if !caller.interactive || caller.token != nil {
-		return "", expiry, forbidden("only a login starts a session")
+		return "", expiry, refusal.Forbidden("only a login starts a session")
 	}
 	secret = rand.Text() + rand.Text()
-	row, _ := a.newToken(caller.owner, client.TokenSession, "")
+	row, _ := a.Tokens.newToken(caller.owner, client.TokenSession, "")
 	row.Hash, row.ExpiresAt = sessionHash(secret), row.CreatedAt.Add(lifetime)
-	return secret, row.ExpiresAt, a.addToken(ctx, caller, "session.start", row)
+	return secret, row.ExpiresAt, a.Tokens.addToken(ctx, caller, "session.start", row)
 }
 
 // AuthenticateSession is [Authority.Authenticate] for a session's secret.

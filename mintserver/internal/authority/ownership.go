@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -12,11 +13,7 @@ func (a *Authority) RepositoryCreated(ctx context.Context, caller Caller, reposi
 	if a.options.OwnerRole == "" || !caller.Authenticated() {
 		return nil
 	}
-	_, err := a.commit(ctx, caller, func(d *draft) error {
-		d.trusted = true
-		d.add(store.Change{Binding: &acl.Binding{Principal: caller.Principal, Role: a.options.OwnerRole, Scope: repository}})
-		return nil
-	})
+	_, err := a.commit(ctx, caller, edit{request: permit.BindCreator(a.options.OwnerRole, repository)})
 	return err
 }
 
@@ -24,26 +21,9 @@ func (a *Authority) RepositoryCreated(ctx context.Context, caller Caller, reposi
 // delegates granted in it, so that a later one of the same name inherits neither.
 func (a *Authority) RepositoryDeleted(ctx context.Context, caller Caller, repository acl.BindingScope) error {
 	caller.owner = nil // it is only recorded: the clean-up is due even if the caller has been disabled since
-	return a.write(ctx, func(tx *store.Tx) error {
-		grants, err := a.store.RepositoryGrants(ctx, repository)
-		if err != nil {
-			return err
-		}
-		changes, err := a.rehearse(caller, func(d *draft) error {
-			d.trusted = true
-			for b := range d.policy.Bindings() {
-				if b.Scope.Within(repository) {
-					d.add(store.Change{Remove: true, Binding: &b})
-				}
-			}
-			for _, g := range grants {
-				d.add(store.Change{Remove: true, Grant: &g})
-			}
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-		return a.apply(ctx, tx, caller, changes)
-	})
+	_, err := a.commit(ctx, caller, edit{prepare: func(ctx context.Context, _ *store.Tx) (permit.Request, error) {
+		tied, err := a.store.RepositoryGrants(ctx, repository)
+		return permit.ForgetRepository(repository, tied), err
+	}})
+	return err
 }

@@ -8,39 +8,42 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
 // idsInARecord keeps the audit trail of a line short, however long a thief has made it.
 const idsInARecord = 50
 
-func (a *Authority) findToken(ctx context.Context, caller Caller, id string) (store.TokenRef, error) {
+func (ts *Tokens) findToken(ctx context.Context, caller Caller, id string) (store.TokenRef, error) {
 	if !caller.Authenticated() {
-		return store.TokenRef{}, unauthenticated()
+		return store.TokenRef{}, refusal.Unauthenticated()
 	}
-	return byID(ctx, a, strings.ToLower(id), a.store.FindToken, errTokenGone)
+	return ByID(ctx, caller, strings.ToLower(id), ts.store.FindToken, errTokenGone)
 }
 
-// Line describes what [Authority.RevokeWithSuccessors] would end, oldest first.
-func (a *Authority) Line(ctx context.Context, caller Caller, id string) ([]client.Token, error) {
-	from, err := a.findToken(ctx, caller, id)
+// Line describes what [Tokens.RevokeWithSuccessors] would end, oldest first.
+func (ts *Tokens) Line(ctx context.Context, caller Caller, id string) ([]client.Token, error) {
+	from, err := ts.findToken(ctx, caller, id)
 	if err != nil {
 		return nil, err
 	}
-	if from.ID != caller.TokenID() && !read(caller, func(v view) bool { return v.seesTokensOf(from.Principal) }) {
+	if from.ID != caller.TokenID() && !Read(caller, func(v permit.View) bool { return v.SeesTokensOf(from.Principal) }) {
 		return nil, errTokenUnseen
 	}
-	line, err := a.store.Line(ctx, from, a.Now())
+	line, err := ts.store.Line(ctx, from, ts.replica.Now())
 	if err != nil {
-		return nil, a.settled(ctx, err)
+		return nil, ts.settled(ctx, err)
 	}
-	return convert(line, tokenToWire), nil
+	return convert(line, DescribeToken), nil
 }
 
 // RevokeWithSuccessors ends a token and all that rotation has made from it, at any remove. The
 // token itself, and any in between, may be gone already.
-func (a *Authority) RevokeWithSuccessors(ctx context.Context, caller Caller, id string) (client.Revocation, error) {
-	from, err := a.findToken(ctx, caller, id)
+func (ts *Tokens) RevokeWithSuccessors(ctx context.Context, caller Caller, id string) (client.Revocation, error) {
+	from, err := ts.findToken(ctx, caller, id)
 	if err == nil {
 		err = caller.needToRevoke(from)
 	}
@@ -49,18 +52,18 @@ func (a *Authority) RevokeWithSuccessors(ctx context.Context, caller Caller, id 
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commitTimeout)
 	defer cancel()
-	if a.store.Shared() { // in two steps, for the reason that revoke gives
-		if err := a.settled(ctx, a.store.BeginRevokeLine(ctx, from, a.Now())); err != nil {
+	if ts.store.Shared() { // in two steps, for the reason that revoke gives
+		if err := ts.settled(ctx, ts.store.BeginRevokeLine(ctx, from, ts.replica.Now())); err != nil {
 			return client.Revocation{}, err
 		}
 	}
-	deleted, err := a.store.DeleteLine(ctx, from, a.Now(), func(deleted []store.Token) []store.Audit { return caller.lineRecords(from, deleted) })
+	deleted, err := ts.store.DeleteLine(ctx, from, ts.replica.Now(), func(deleted []store.Token) []model.Audit { return caller.lineRecords(from, deleted) })
 	if err == nil {
-		a.counts.revoked.Add(uint64(len(deleted)))
+		ts.revoked.Add(uint64(len(deleted)))
 	}
 	// A successor that was made between the two steps may be in a replica's cache.
-	if err != nil || slices.ContainsFunc(deleted, func(t store.Token) bool { return !t.Revoking }) || !a.store.Shared() {
-		err = a.settled(ctx, err)
+	if err != nil || slices.ContainsFunc(deleted, func(t store.Token) bool { return !t.Revoking }) || !ts.store.Shared() {
+		err = ts.settled(ctx, err)
 	}
 	ids := convert(deleted, func(t store.Token) string { return t.ID })
 	slices.Sort(ids)
@@ -69,24 +72,24 @@ func (a *Authority) RevokeWithSuccessors(ctx context.Context, caller Caller, id 
 
 // RevokeByText revokes the token that a request spells out. The text only names it: were it a right
 // too, every token that rotation has retired could end its successor.
-func (a *Authority) RevokeByText(ctx context.Context, caller Caller, req client.RevokeByTextRequest) (client.Revocation, error) {
+func (ts *Tokens) RevokeByText(ctx context.Context, caller Caller, req client.RevokeByTextRequest) (client.Revocation, error) {
 	if !caller.Authenticated() {
-		return client.Revocation{}, unauthenticated()
+		return client.Revocation{}, refusal.Unauthenticated()
 	}
 	if !token.WellFormed(req.Token) {
-		return client.Revocation{}, invalid("token", client.ErrMalformedToken)
+		return client.Revocation{}, refusal.Invalid("token", client.ErrMalformedToken)
 	}
-	from, err := a.store.FindTokenByHash(ctx, token.Sum(req.Token))
+	from, err := ts.store.FindTokenByHash(ctx, token.Sum(req.Token))
 	switch {
 	case err != nil:
-		return client.Revocation{}, a.settled(ctx, err)
+		return client.Revocation{}, ts.settled(ctx, err)
 	case req.Successors:
-		return a.RevokeWithSuccessors(ctx, caller, from.ID)
+		return ts.RevokeWithSuccessors(ctx, caller, from.ID)
 	}
-	return client.Revocation{ID: from.ID, Revoked: []string{from.ID}}, a.Revoke(ctx, caller, from.ID)
+	return client.Revocation{ID: from.ID, Revoked: []string{from.ID}}, ts.Revoke(ctx, caller, from.ID)
 }
 
-func (c Caller) lineRecords(from store.TokenRef, deleted []store.Token) (records []store.Audit) {
+func (c Caller) lineRecords(from store.TokenRef, deleted []store.Token) (records []model.Audit) {
 	var successors []string
 	for _, t := range deleted {
 		if t.ID == from.ID {

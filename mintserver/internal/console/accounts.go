@@ -8,7 +8,7 @@ import (
 )
 
 func showAccounts(v *visit) error {
-	page, err := v.Authority.Accounts(v.ctx, v.caller, v.window("after"))
+	page, err := v.Manager.Accounts(v.ctx, v.caller, v.window("after"))
 	if err != nil {
 		return err
 	}
@@ -25,7 +25,7 @@ type accountPage struct {
 }
 
 func showAccount(v *visit) error {
-	account, err := v.Authority.Account(v.ctx, v.caller, v.param("name"))
+	account, err := v.Manager.Account(v.ctx, v.caller, v.param("name"))
 	if err != nil {
 		return err
 	}
@@ -51,12 +51,12 @@ func newAccountForm(*visit) (form, error) {
 }
 
 func createAccount(v *visit) (string, error) {
-	account, err := v.Authority.CreateAccount(v.ctx, v.caller, client.AccountSpec{Name: v.posted("name"), Description: v.posted("description")})
+	account, err := v.Manager.CreateAccount(v.ctx, v.caller, client.AccountSpec{Name: v.posted("name"), Description: v.posted("description")})
 	return v.mention(account.Name).URL, err
 }
 
 func editAccountForm(v *visit) (form, error) {
-	account, err := v.Authority.Account(v.ctx, v.caller, v.param("name"))
+	account, err := v.Manager.Account(v.ctx, v.caller, v.param("name"))
 	return form{Title: "Edit " + account.Name, Submit: "Save", Fields: []field{
 		descriptionField(account.Description),
 		{
@@ -67,7 +67,7 @@ func editAccountForm(v *visit) (form, error) {
 }
 
 func editAccount(v *visit) (string, error) {
-	_, err := v.Authority.UpdateAccount(v.ctx, v.caller, v.param("name"), client.AccountUpdate{
+	_, err := v.Manager.UpdateAccount(v.ctx, v.caller, v.param("name"), client.AccountUpdate{
 		Description: new(v.posted("description")), CertificateNames: new(lines(v.posted("certificate_names"))),
 	})
 	return "", err
@@ -75,11 +75,11 @@ func editAccount(v *visit) (string, error) {
 
 func setAccountDisabled(disabled bool) func(*visit) (string, error) {
 	return func(v *visit) (string, error) {
-		_, err := v.Authority.UpdateAccount(v.ctx, v.caller, v.param("name"), client.AccountUpdate{Disabled: &disabled})
+		_, err := v.Manager.UpdateAccount(v.ctx, v.caller, v.param("name"), client.AccountUpdate{Disabled: &disabled})
 		return "", err
 	}
 }
 
 func deleteAccount(v *visit) (string, error) {
-	return accountsPath, v.Authority.DeleteAccount(v.ctx, v.caller, v.param("name"))
+	return accountsPath, v.Manager.DeleteAccount(v.ctx, v.caller, v.param("name"))
 }

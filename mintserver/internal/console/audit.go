@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 // period is a stretch of time that ends now.
@@ -52,8 +52,8 @@ func showAudit(v *visit) error {
 		page.Period, page.Filter.Since = p.Name, v.Authority.Now().Add(-p.length)
 	}
 	w := v.window("after")
-	page.Filtered = page.Filter != client.AuditFilter{} || w != authority.Window{Limit: w.Limit}
-	records, err := v.Authority.Audit(v.ctx, v.caller, page.Filter, w)
+	page.Filtered = page.Filter != client.AuditFilter{} || w != manage.Window{Limit: w.Limit}
+	records, err := v.Reports.Audit(v.ctx, v.caller, page.Filter, w)
 	if err != nil {
 		return err
 	}

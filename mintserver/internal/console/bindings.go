@@ -6,7 +6,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 type bindingRow struct {
@@ -25,7 +25,7 @@ func (v *visit) mayBind(role acl.Principal, scope acl.BindingScope, c acl.Capabi
 }
 
 func (v *visit) bindings(filter client.BindingFilter) (listing[bindingRow], error) {
-	page, err := v.Authority.Bindings(v.ctx, v.caller, filter, v.window("bindings"))
+	page, err := v.Manager.Bindings(v.ctx, v.caller, filter, v.window("bindings"))
 	l := newListing(v, "bindings", each(page.Items, func(b client.Binding) bindingRow {
 		role, scope := acl.Principal("role:"+b.Role), acl.BindingScope(b.Scope)
 		row := bindingRow{
@@ -69,8 +69,8 @@ func newBindingForm(v *visit) (form, error) {
 func (v *visit) roleField() (field, error) {
 	const mostCards = 8
 	f := field{Kind: radioField, Name: "role", Label: "Role", Values: []string{acl.RoleConsumer.Name()}}
-	roles, err := collect("", func(w authority.Window) (client.Page[client.Role], error) {
-		return v.Authority.Roles(v.ctx, v.caller, w)
+	roles, err := collect("", func(w manage.Window) (client.Page[client.Role], error) {
+		return v.Manager.Roles(v.ctx, v.caller, w)
 	})
 	if !v.caller.MayManage(everything, acl.Create) {
 		roles = slices.DeleteFunc(roles, func(r client.Role) bool { return r.Name == acl.RoleAdmin.Name() })
@@ -83,12 +83,12 @@ func (v *visit) roleField() (field, error) {
 }
 
 func bind(v *visit) (string, error) {
-	b, _, err := v.Authority.Bind(v.ctx, v.caller, client.BindingSpec{Principal: v.posted("principal"), Role: v.posted("role"), Scope: v.posted("scope")})
+	b, _, err := v.Manager.Bind(v.ctx, v.caller, client.BindingSpec{Principal: v.posted("principal"), Role: v.posted("role"), Scope: v.posted("scope")})
 	return v.backWith(bindingsPath, b.ID, b.Warning), err
 }
 
 func removeBindingForm(v *visit) (form, error) {
-	b, err := v.Authority.Binding(v.ctx, v.caller, v.param("id"))
+	b, err := v.Manager.Binding(v.ctx, v.caller, v.param("id"))
 	f := form{
 		Title: "Take this role away?", Intro: "What it gives there ends at once.", Submit: "Remove binding", Danger: true,
 		Facts: []fact{{"Who", b.Principal}, {"Role", b.Role}, {"Scope", acl.BindingScope(b.Scope).Describe(acl.Principal(b.Principal))}},
@@ -99,4 +99,4 @@ func removeBindingForm(v *visit) (form, error) {
 	return f, err
 }
 
-func unbind(v *visit) (string, error) { return "", v.Authority.Unbind(v.ctx, v.caller, v.param("id")) }
+func unbind(v *visit) (string, error) { return "", v.Manager.Unbind(v.ctx, v.caller, v.param("id")) }

@@ -18,6 +18,8 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 const maxFormSize = 256 << 10
@@ -25,6 +27,8 @@ const maxFormSize = 256 << 10
 // Options are what the console is made of.
 type Options struct {
 	Authority *authority.Authority
+	Manager   *manage.Manager
+	Reports   *manage.Reports
 	Resolver  *identify.Resolver
 	Logger    *slog.Logger
 	PublicURL *url.URL       // nil to go by each request
@@ -41,7 +45,7 @@ type console struct {
 // handler answers a visit, or returns the error to show.
 type handler func(*visit) error
 
-var errNoPage = authority.Refuse(http.StatusNotFound, client.CodeNotFound, "the console has no such page")
+var errNoPage = refusal.New(http.StatusNotFound, client.CodeNotFound, "the console has no such page")
 
 // New returns the handler for [Root] and all below it.
 func New(options Options) (http.Handler, error) {
@@ -109,17 +113,17 @@ func (v *visit) readForm() error {
 		return nil
 	}
 	if v.Resolver.CrossSite(v.r) {
-		return authority.Refuse(http.StatusForbidden, client.CodeForbidden, "this form was sent from another site, so nothing was changed")
+		return refusal.New(http.StatusForbidden, client.CodeForbidden, "this form was sent from another site, so nothing was changed")
 	}
 	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxFormSize)
 	err := v.r.ParseForm()
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return authority.Refuse(http.StatusRequestEntityTooLarge, client.CodeTooLarge, "a form holds %d KiB at most", maxFormSize>>10)
+		return refusal.New(http.StatusRequestEntityTooLarge, client.CodeTooLarge, "a form holds %d KiB at most", maxFormSize>>10)
 	}
 	// A body of another type reads as empty, and an edit would then blank every field.
 	mediaType, _, _ := mime.ParseMediaType(v.r.Header.Get("Content-Type"))
 	if err != nil || mediaType != "application/x-www-form-urlencoded" {
-		return authority.Refuse(http.StatusBadRequest, client.CodeInvalid, "the request is not a URL-encoded form")
+		return refusal.New(http.StatusBadRequest, client.CodeInvalid, "the request is not a URL-encoded form")
 	}
 	return nil
 }

@@ -6,10 +6,10 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
-var errNotLoggedIn = authority.Refuse(http.StatusUnauthorized, client.CodeUnauthenticated, "log in first")
+var errNotLoggedIn = refusal.New(http.StatusUnauthorized, client.CodeUnauthenticated, "log in first")
 
 // refusal returns what to show of an error, and records it if it denies access.
 func (v *visit) refusal(err error) *client.Error {

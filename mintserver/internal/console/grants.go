@@ -67,11 +67,11 @@ func (v *visit) dress(r rule) rule {
 func (v *visit) rules(filter client.GrantFilter) (listing[rule], error) {
 	w := v.window("grants")
 	w.Limit = 2 * pageSize
-	page, err := v.Authority.Grants(v.ctx, v.caller, filter, w)
+	page, err := v.Manager.Grants(v.ctx, v.caller, filter, w)
 	for w.Limit = 1; err == nil && page.Next != ""; {
 		var more client.Page[client.Grant]
 		w.Cursor = page.Next
-		more, err = v.Authority.Grants(v.ctx, v.caller, filter, w)
+		more, err = v.Manager.Grants(v.ctx, v.caller, filter, w)
 		last := page.Items[len(page.Items)-1]
 		if len(more.Items) == 0 || more.Items[0].Principal != last.Principal || more.Items[0].PathPattern != last.PathPattern {
 			break
@@ -127,7 +127,7 @@ func addGrant(v *visit) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	changed, err := v.Authority.ChangeGrants(v.ctx, v.caller, client.GrantChanges{Add: specs})
+	changed, err := v.Manager.ChangeGrants(v.ctx, v.caller, client.GrantChanges{Add: specs})
 	if err != nil || len(changed.Added) == 0 {
 		return "", err
 	}
@@ -158,7 +158,7 @@ func removeGrantForm(v *visit) (form, error) {
 func removeGrant(v *visit) (string, error) {
 	specs, err := v.chosenGrants(v.namedGrant())
 	if err == nil {
-		_, err = v.Authority.ChangeGrants(v.ctx, v.caller, client.GrantChanges{Remove: specs})
+		_, err = v.Manager.ChangeGrants(v.ctx, v.caller, client.GrantChanges{Remove: specs})
 	}
 	return "", err
 }

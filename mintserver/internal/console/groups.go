@@ -6,11 +6,11 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 func showGroups(v *visit) error {
-	page, err := v.Authority.Groups(v.ctx, v.caller, v.window("after"))
+	page, err := v.Manager.Groups(v.ctx, v.caller, v.window("after"))
 	if err != nil {
 		return err
 	}
@@ -24,8 +24,8 @@ func (v *visit) groupsOf(p acl.Principal) (found []mention, err error) {
 	if !p.CanLogIn() {
 		return nil, nil
 	}
-	groups, err := collect("", func(w authority.Window) (client.Page[client.Group], error) {
-		return v.Authority.Groups(v.ctx, v.caller, w)
+	groups, err := collect("", func(w manage.Window) (client.Page[client.Group], error) {
+		return v.Manager.Groups(v.ctx, v.caller, w)
 	})
 	for _, g := range groups {
 		if slices.Contains(g.Members, string(p)) {
@@ -50,7 +50,7 @@ type memberRow struct {
 
 func showGroup(v *visit) error {
 	name := v.param("name")
-	group, err := v.Authority.Group(v.ctx, v.caller, name)
+	group, err := v.Manager.Group(v.ctx, v.caller, name)
 	if err != nil && !client.HasCode(err, client.CodeGroupNotFound) {
 		return err
 	}
@@ -82,24 +82,24 @@ func newGroupForm(*visit) (form, error) {
 }
 
 func createGroup(v *visit) (string, error) {
-	group, err := v.Authority.CreateGroup(v.ctx, v.caller, client.GroupSpec{
+	group, err := v.Manager.CreateGroup(v.ctx, v.caller, client.GroupSpec{
 		Name: v.posted("name"), Description: v.posted("description"), Members: lines(v.posted("members")),
 	})
 	return v.mention("group:" + group.Name).URL, err
 }
 
 func editGroupForm(v *visit) (form, error) {
-	group, err := v.Authority.Group(v.ctx, v.caller, v.param("name"))
+	group, err := v.Manager.Group(v.ctx, v.caller, v.param("name"))
 	return form{Title: "Edit " + group.Name, Submit: "Save", Fields: []field{descriptionField(group.Description)}}, err
 }
 
 func editGroup(v *visit) (string, error) {
-	_, err := v.Authority.UpdateGroup(v.ctx, v.caller, v.param("name"), client.GroupUpdate{Description: new(v.posted("description"))})
+	_, err := v.Manager.UpdateGroup(v.ctx, v.caller, v.param("name"), client.GroupUpdate{Description: new(v.posted("description"))})
 	return "", err
 }
 
 func deleteGroup(v *visit) (string, error) {
-	return groupsPath, v.Authority.DeleteGroup(v.ctx, v.caller, v.param("name"))
+	return groupsPath, v.Manager.DeleteGroup(v.ctx, v.caller, v.param("name"))
 }
 
 func addMemberForm(v *visit) (form, error) {
@@ -108,7 +108,7 @@ func addMemberForm(v *visit) (form, error) {
 }
 
 func addMember(v *visit) (string, error) {
-	return "", v.Authority.SetMember(v.ctx, v.caller, v.param("name"), v.posted("member"), true)
+	return "", v.Manager.SetMember(v.ctx, v.caller, v.param("name"), v.posted("member"), true)
 }
 
 func removeMemberForm(v *visit) (form, error) {
@@ -119,5 +119,5 @@ func removeMemberForm(v *visit) (form, error) {
 }
 
 func removeMember(v *visit) (string, error) {
-	return "", v.Authority.SetMember(v.ctx, v.caller, v.param("name"), v.param("member"), false)
+	return "", v.Manager.SetMember(v.ctx, v.caller, v.param("name"), v.param("member"), false)
 }

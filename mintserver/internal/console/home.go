@@ -18,7 +18,7 @@ type homePage struct {
 }
 
 func showHome(v *visit) error {
-	identity, err := v.Authority.Whoami(v.ctx, v.caller)
+	identity, err := v.Reports.Whoami(v.ctx, v.caller)
 	if err != nil {
 		return err
 	}

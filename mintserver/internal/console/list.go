@@ -4,7 +4,7 @@ import (
 	"strconv"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 const (
@@ -22,8 +22,8 @@ type listing[Row any] struct {
 }
 
 // window reads the search, and the cursor that is kept under name.
-func (v *visit) window(name string) authority.Window {
-	return authority.Window{Cursor: v.param(name), Limit: pageSize, Search: v.param(searchParam)}
+func (v *visit) window(name string) manage.Window {
+	return manage.Window{Cursor: v.param(name), Limit: pageSize, Search: v.param(searchParam)}
 }
 
 func newListing[Row any](v *visit, name string, rows []Row, next string) listing[Row] {
@@ -49,9 +49,9 @@ func cut[Item, Row any](v *visit, name string, all []Item, row func(Item) Row) l
 }
 
 // collect reads every page of a list.
-func collect[Item any](search string, read func(authority.Window) (client.Page[Item], error)) ([]Item, error) {
+func collect[Item any](search string, read func(manage.Window) (client.Page[Item], error)) ([]Item, error) {
 	var all []Item
-	for w := (authority.Window{Limit: largestPage, Search: search}); ; {
+	for w := (manage.Window{Limit: largestPage, Search: search}); ; {
 		page, err := read(w)
 		if all = append(all, page.Items...); err != nil || page.Next == "" {
 			return all, err

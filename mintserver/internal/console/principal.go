@@ -3,10 +3,10 @@ package console
 import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
-var suggestions = authority.Window{Limit: 200}
+var suggestions = manage.Window{Limit: 200}
 
 // access is what the page of an account, a user or a group shows of what it is given.
 type access struct {
@@ -67,14 +67,14 @@ func confirmation(verb, noun, consequence string) func(*visit) (form, error) {
 func (v *visit) principalField(name, label string, membersOnly bool) (field, error) {
 	f := field{Kind: codeField, Name: name, Label: label, Example: "user:alice", Hint: "A service account's name, or user:ID."}
 	suggest := func(value, label string) { f.Options = append(f.Options, option{Value: value, Label: label}) }
-	accounts, err := v.Authority.Accounts(v.ctx, v.caller, suggestions)
+	accounts, err := v.Manager.Accounts(v.ctx, v.caller, suggestions)
 	if err != nil {
 		return f, err
 	}
 	for _, a := range accounts.Items {
 		suggest(a.Name, "Service account")
 	}
-	users, err := v.Authority.Users(v.ctx, v.caller, suggestions)
+	users, err := v.Manager.Users(v.ctx, v.caller, suggestions)
 	for _, u := range users.Items {
 		suggest("user:"+u.ID, u.DisplayName)
 	}
@@ -82,7 +82,7 @@ func (v *visit) principalField(name, label string, membersOnly bool) (field, err
 		return f, err
 	}
 	f.Hint = "A service account's name, user:ID, group:NAME, authenticated or anonymous."
-	groups, err := v.Authority.Groups(v.ctx, v.caller, suggestions)
+	groups, err := v.Manager.Groups(v.ctx, v.caller, suggestions)
 	for _, g := range groups.Items {
 		suggest("group:"+g.Name, "Group")
 	}

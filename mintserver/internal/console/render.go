@@ -162,7 +162,7 @@ func listOf(page string) string {
 func render[Page any](v *visit, status int, name, title string, page Page) error {
 	f := frame[Page]{Title: title, Page: page, Done: v.actions[Root+v.param(doneParam)].done, Warning: v.addedWarning()}
 	if v.caller.Authenticated() {
-		identity, err := v.Authority.Whoami(v.ctx, v.caller)
+		identity, err := v.Reports.Whoami(v.ctx, v.caller)
 		if err != nil {
 			return err
 		}

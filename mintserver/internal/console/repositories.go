@@ -9,7 +9,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 // ownScopes returns the repositories and namespaces whose grants the viewer was given by name.
@@ -32,8 +32,8 @@ func (v *visit) ownScopes() []acl.BindingScope {
 
 // rulesMentioning returns all the rules in which a text occurs.
 func (v *visit) rulesMentioning(text string) ([]rule, error) {
-	grants, err := collect(text, func(w authority.Window) (client.Page[client.Grant], error) {
-		return v.Authority.Grants(v.ctx, v.caller, client.GrantFilter{}, w)
+	grants, err := collect(text, func(w manage.Window) (client.Page[client.Grant], error) {
+		return v.Manager.Grants(v.ctx, v.caller, client.GrantFilter{}, w)
 	})
 	return fold(grants), err
 }
@@ -56,8 +56,8 @@ type repositoryRow struct {
 // showRepositories lists those that the policy names. The server keeps no list of what exists upstream.
 func showRepositories(v *visit) error {
 	search := v.param(searchParam)
-	bindings, err := collect(search, func(w authority.Window) (client.Page[client.Binding], error) {
-		return v.Authority.Bindings(v.ctx, v.caller, client.BindingFilter{}, w)
+	bindings, err := collect(search, func(w manage.Window) (client.Page[client.Binding], error) {
+		return v.Manager.Bindings(v.ctx, v.caller, client.BindingFilter{}, w)
 	})
 	if err != nil {
 		return err
@@ -131,7 +131,7 @@ func showRepository(v *visit) error {
 // openToAll returns the capabilities that anonymous has on all that a pattern matches.
 func (v *visit) openToAll(pattern string) (open []string, err error) {
 	names := acl.All.Names()
-	answer, err := v.Authority.Check(v.ctx, v.caller, client.CheckRequest{Principal: string(acl.Anonymous), Checks: questionsAbout(pattern, names)})
+	answer, err := v.Reports.Check(v.ctx, v.caller, client.CheckRequest{Principal: string(acl.Anonymous), Checks: questionsAbout(pattern, names)})
 	for i, verdict := range answer.Results {
 		if verdict.Allowed {
 			open = append(open, names[i])

@@ -8,7 +8,7 @@ import (
 )
 
 func showRoles(v *visit) error {
-	page, err := v.Authority.Roles(v.ctx, v.caller, v.window("after"))
+	page, err := v.Manager.Roles(v.ctx, v.caller, v.window("after"))
 	if err != nil {
 		return err
 	}
@@ -25,7 +25,7 @@ type rolePage struct {
 }
 
 func showRole(v *visit) error {
-	role, err := v.Authority.Role(v.ctx, v.caller, v.param("name"))
+	role, err := v.Manager.Role(v.ctx, v.caller, v.param("name"))
 	if err != nil {
 		return err
 	}
@@ -49,27 +49,27 @@ func newRoleForm(*visit) (form, error) {
 }
 
 func createRole(v *visit) (string, error) {
-	role, err := v.Authority.CreateRole(v.ctx, v.caller, client.RoleSpec{Name: v.posted("name"), Description: v.posted("description")})
+	role, err := v.Manager.CreateRole(v.ctx, v.caller, client.RoleSpec{Name: v.posted("name"), Description: v.posted("description")})
 	return v.mention("role:" + role.Name).URL, err
 }
 
 func editRoleForm(v *visit) (form, error) {
-	role, err := v.Authority.Role(v.ctx, v.caller, v.param("name"))
+	role, err := v.Manager.Role(v.ctx, v.caller, v.param("name"))
 	return form{Title: "Edit " + role.Name, Submit: "Save", Fields: []field{descriptionField(role.Description)}}, err
 }
 
 func editRole(v *visit) (string, error) {
-	_, err := v.Authority.UpdateRole(v.ctx, v.caller, v.param("name"), client.RoleUpdate{Description: new(v.posted("description"))})
+	_, err := v.Manager.UpdateRole(v.ctx, v.caller, v.param("name"), client.RoleUpdate{Description: new(v.posted("description"))})
 	return "", err
 }
 
 func setRoleDisabled(disabled bool) func(*visit) (string, error) {
 	return func(v *visit) (string, error) {
-		_, err := v.Authority.UpdateRole(v.ctx, v.caller, v.param("name"), client.RoleUpdate{Disabled: &disabled})
+		_, err := v.Manager.UpdateRole(v.ctx, v.caller, v.param("name"), client.RoleUpdate{Disabled: &disabled})
 		return "", err
 	}
 }
 
 func deleteRole(v *visit) (string, error) {
-	return rolesPath, v.Authority.DeleteRole(v.ctx, v.caller, v.param("name"))
+	return rolesPath, v.Manager.DeleteRole(v.ctx, v.caller, v.param("name"))
 }

@@ -72,7 +72,7 @@ func showRollout(v *visit) error {
 		return invalid("period", "must be 1h, 24h, 7d or 30d")
 	}
 	now, outcome := v.Authority.Now(), client.Outcome(v.param("outcome"))
-	traffic, err := v.Authority.Traffic(v.ctx, v.caller, now.Add(-p.length))
+	traffic, err := v.Reports.Traffic(v.ctx, v.caller, now.Add(-p.length))
 	if err != nil {
 		return err
 	}
@@ -133,7 +133,7 @@ func (v *visit) trafficRow(e client.TrafficEntry) trafficRow {
 }
 
 func exportPolicy(v *visit) error {
-	exported, err := v.Authority.ExportPolicy(v.ctx, v.caller)
+	exported, err := v.Manager.ExportPolicy(v.ctx, v.caller)
 	if err != nil {
 		return err
 	}

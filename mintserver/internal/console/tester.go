@@ -58,14 +58,14 @@ func (v *visit) test(page *testerPage) error {
 	asked := cmp.Or(v.param("capability"), string(client.Read))
 	names := append([]string{asked}, slices.DeleteFunc(acl.All.Names(), func(name string) bool { return name == asked })...)
 	questions := questionsAbout(page.Resource, names)
-	response, err := v.Authority.Check(v.ctx, v.caller, client.CheckRequest{Principal: page.Who, Checks: questions})
+	response, err := v.Reports.Check(v.ctx, v.caller, client.CheckRequest{Principal: page.Who, Checks: questions})
 	if err != nil {
 		return err
 	}
 	for i, verdict := range response.Results {
 		page.Answers = append(page.Answers, answer{verdict, names[i]})
 	}
-	holders, err := v.Authority.WhoCan(v.ctx, v.caller, questions[0], v.window("after"))
+	holders, err := v.Reports.WhoCan(v.ctx, v.caller, questions[0], v.window("after"))
 	if client.HasCode(err, client.CodeForbidden) {
 		return nil // anyone may ask about themselves
 	}

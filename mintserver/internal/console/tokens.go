@@ -14,7 +14,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 type tokenRow struct {
@@ -28,7 +28,7 @@ func (v *visit) tokensOf(p acl.Principal) (listing[tokenRow], error) {
 	if p.Kind() == acl.KindAccount {
 		filter, add = client.TokenFilter{ServiceAccount: p.Name()}, v.offer(v.may(p, acl.Write, acl.Create), newTokenPath, "account", p.Name())
 	}
-	page, err := v.Authority.Tokens(v.ctx, v.caller, filter, v.window("tokens"))
+	page, err := v.Reports.Tokens(v.ctx, v.caller, filter, v.window("tokens"))
 	revocable := p == v.caller.Principal && v.caller.Interactive() || v.may(p, acl.Write)
 	l := newListing(v, "tokens", each(page.Items, func(t client.Token) tokenRow {
 		lasting := t.Kind == client.TokenStatic || t.Kind == client.TokenPersonal
@@ -107,9 +107,9 @@ func createToken(v *visit) (string, error) {
 		}
 		req.TTLSeconds = &ttl
 	}
-	issued, err := v.Authority.CreateToken(v.ctx, v.caller, req)
+	issued, err := v.Authority.Tokens.CreateToken(v.ctx, v.caller, req)
 	if client.HasCode(err, client.CodeAlreadyExists) {
-		err = authority.Refuse(http.StatusConflict, client.CodeAlreadyExists,
+		err = refusal.New(http.StatusConflict, client.CodeAlreadyExists,
 			"this form has made its token already, and a token is shown only once. If you did not copy it, revoke it and create another.")
 	}
 	if err != nil {
@@ -124,7 +124,7 @@ func createToken(v *visit) (string, error) {
 }
 
 func invalid(field, message string) error {
-	var p authority.Problems
+	var p refusal.Problems
 	p.Add(field, errors.New(message))
 	return p.Err()
 }
@@ -135,7 +135,7 @@ func (v *visit) publicURL() *url.URL {
 
 // revokeTokenForm also opens for a token that is gone, as long as a successor is not.
 func revokeTokenForm(v *visit) (form, error) {
-	line, err := v.Authority.Line(v.ctx, v.caller, v.param("id"))
+	line, err := v.Authority.Tokens.Line(v.ctx, v.caller, v.param("id"))
 	if err != nil {
 		return form{}, err
 	}
@@ -178,8 +178,8 @@ func successorsFact(tokens []client.Token) fact {
 
 func revokeToken(v *visit) (string, error) {
 	if v.posted("successors") == keepSuccessors {
-		return "", v.Authority.Revoke(v.ctx, v.caller, v.param("id"))
+		return "", v.Authority.Tokens.Revoke(v.ctx, v.caller, v.param("id"))
 	}
-	_, err := v.Authority.RevokeWithSuccessors(v.ctx, v.caller, v.param("id"))
+	_, err := v.Authority.Tokens.RevokeWithSuccessors(v.ctx, v.caller, v.param("id"))
 	return "", err
 }

@@ -8,7 +8,7 @@ import (
 )
 
 func showUsers(v *visit) error {
-	page, err := v.Authority.Users(v.ctx, v.caller, v.window("after"))
+	page, err := v.Manager.Users(v.ctx, v.caller, v.window("after"))
 	if err != nil {
 		return err
 	}
@@ -26,7 +26,7 @@ type userPage struct {
 
 func showUser(v *visit) error {
 	name := v.param("name")
-	user, err := v.Authority.User(v.ctx, v.caller, name)
+	user, err := v.Manager.User(v.ctx, v.caller, name)
 	if err != nil && !client.HasCode(err, client.CodeUserNotFound) {
 		return err
 	}
@@ -48,11 +48,11 @@ func showUser(v *visit) error {
 
 func setUserDisabled(disabled bool) func(*visit) (string, error) {
 	return func(v *visit) (string, error) {
-		_, err := v.Authority.UpdateUser(v.ctx, v.caller, v.param("name"), client.UserUpdate{Disabled: &disabled})
+		_, err := v.Manager.UpdateUser(v.ctx, v.caller, v.param("name"), client.UserUpdate{Disabled: &disabled})
 		return "", err
 	}
 }
 
 func deleteUser(v *visit) (string, error) {
-	return usersPath, v.Authority.DeleteUser(v.ctx, v.caller, v.param("name"))
+	return usersPath, v.Manager.DeleteUser(v.ctx, v.caller, v.param("name"))
 }

@@ -24,10 +24,10 @@ func (v *visit) addedWarning() string {
 	switch done := Root + v.param(doneParam); {
 	case id == "":
 	case done == newGrantPath:
-		g, _ := v.Authority.Grant(v.ctx, v.caller, id)
+		g, _ := v.Manager.Grant(v.ctx, v.caller, id)
 		return g.Warning
 	case done == newBindingPath:
-		b, _ := v.Authority.Binding(v.ctx, v.caller, id)
+		b, _ := v.Manager.Binding(v.ctx, v.caller, id)
 		return b.Warning
 	}
 	return ""

@@ -24,6 +24,8 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/enforce"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -32,6 +34,7 @@ type core struct {
 	*enforce.Enforcer
 	t        testing.TB
 	store    *store.Store
+	manager  *manage.Manager
 	admin    authority.Caller
 	upstream http.Handler
 	events   []string
@@ -70,7 +73,8 @@ func newCore(t testing.TB, enforcing bool) *core {
 		t.Fatal(err)
 	}
 	c.admin = must(a.Authenticate(ctx, secret, netip.Addr{}))
-	must(a.ChangeGrants(ctx, c.admin, client.GrantChanges{Remove: servertest.Specs("anonymous", "read,create,write,delete:*")}))
+	c.manager = manage.New(a, &c.store.Reader)
+	must(c.manager.ChangeGrants(ctx, c.admin, client.GrantChanges{Remove: servertest.Specs("anonymous", "read,create,write,delete:*")}))
 	c.Enforcer = &enforce.Enforcer{
 		Routes: route.ArtifactAPI, Enforcing: enforcing, Resolver: must(identify.New(a, nil, nil)), Authority: a, Recorder: c, Log: log,
 	}
@@ -78,13 +82,13 @@ func newCore(t testing.TB, enforcing bool) *core {
 }
 
 func (c *core) grant(principal string, grants ...string) {
-	must(c.Authority.ChangeGrants(c.t.Context(), c.admin, client.GrantChanges{Add: servertest.Specs(principal, grants...)}))
+	must(c.manager.ChangeGrants(c.t.Context(), c.admin, client.GrantChanges{Add: servertest.Specs(principal, grants...)}))
 }
 
 func (c *core) account(name string, grants ...string) string {
-	must(c.Authority.CreateAccount(c.t.Context(), c.admin, client.AccountSpec{Name: name, CertificateNames: []string{name + ".example.com"}}))
+	must(c.manager.CreateAccount(c.t.Context(), c.admin, client.AccountSpec{Name: name, CertificateNames: []string{name + ".example.com"}}))
 	c.grant(name, grants...)
-	return must(c.Authority.CreateToken(c.t.Context(), c.admin, client.CreateTokenRequest{ServiceAccount: name})).Token
+	return must(c.Authority.Tokens.CreateToken(c.t.Context(), c.admin, client.CreateTokenRequest{ServiceAccount: name})).Token
 }
 
 func request(line, body string, headers ...string) *http.Request {
@@ -204,7 +208,7 @@ type onePerson struct{ *core }
 
 func (p onePerson) logIn(ctx context.Context, valid bool, from netip.Addr) (authority.Caller, error) {
 	if valid {
-		return p.Authority.LogIn(ctx, authority.Login{Provider: store.LDAP, ID: "alice", Subject: "alice"}, from)
+		return p.Authority.LogIn(ctx, authority.Login{Provider: model.LDAP, ID: "alice", Subject: "alice"}, from)
 	}
 	caller, err := p.Authority.Anonymous(ctx, from)
 	caller.Rejected = true

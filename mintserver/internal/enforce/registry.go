@@ -15,6 +15,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
+	apirefusal "github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 // TokenPath is where container clients trade their login for a Bearer token.
@@ -142,7 +143,7 @@ func (e *Enforcer) recordLoginRefusal(r *http.Request, refused *refusal) {
 	if refused.status == http.StatusUnauthorized {
 		stranger.Rejected, code = true, client.CodeUnauthenticated
 	}
-	e.Authority.RecordDenial(audit.API, "registry-token", r.Method, stranger, authority.Refuse(refused.status, code, "%s", refused.message))
+	e.Authority.RecordDenial(audit.API, "registry-token", r.Method, stranger, apirefusal.New(refused.status, code, "%s", refused.message))
 }
 
 func (e *Enforcer) bearerFor(w http.ResponseWriter, r *http.Request) (string, *refusal) {

@@ -27,7 +27,7 @@ func (s *Service) Bearer(ctx context.Context, caller authority.Caller) (string, 
 			return last.Token, nil
 		}
 	}
-	issued, err := s.authority.CreateToken(ctx, caller, client.CreateTokenRequest{Label: "container client", TTLSeconds: s.personalTTL(bearerLife)})
+	issued, err := s.authority.Tokens.CreateToken(ctx, caller, client.CreateTokenRequest{Label: "container client", TTLSeconds: s.personalTTL(bearerLife)})
 	if err != nil {
 		return "", err
 	}

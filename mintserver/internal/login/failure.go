@@ -7,9 +7,9 @@ import (
 	"net/netip"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 // Failure says why a login failed. It travels in a URL, so it is a code with a fixed message: nobody
@@ -63,7 +63,7 @@ func (f Failure) Error() string { return f.Message() }
 
 // Unwrap makes a Failure a refusal for whoever knows only those.
 func (f Failure) Unwrap() error {
-	return authority.Refuse(f.Status(), failures[f].code, "%s", f.Message())
+	return refusal.New(f.Status(), failures[f].code, "%s", f.Message())
 }
 
 // FailureOf returns the reason in an error of [Service.LogIn] or [Service.LogOut].
@@ -87,7 +87,7 @@ func FailureOf(err error) Failure {
 }
 
 // failed logs the cause, which is for the operator, and returns what the person may know.
-func (s *Service) failed(kind store.Provider, from netip.Addr, cause error) Failure {
+func (s *Service) failed(kind model.Provider, from netip.Addr, cause error) Failure {
 	failure := FailureOf(cause)
 	if !errors.Is(cause, context.Canceled) {
 		s.options.Logger.Warn("a login failed", "provider", kind, "address", from, "reason", string(failure), "error", cause)

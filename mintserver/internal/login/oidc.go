@@ -13,7 +13,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 const (
@@ -47,7 +47,7 @@ func (s *Service) serveStart(w http.ResponseWriter, r *http.Request) {
 	a := attempt{provider.Attempt{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), RedirectURL: s.callbackURL(r)}, next}
 	target, err := s.options.Issuer.AuthorizationURL(r.Context(), a.Attempt)
 	if err != nil {
-		s.refuse(w, r, next, s.failed(store.OIDC, s.resolver.ClientAddress(r), err))
+		s.refuse(w, r, next, s.failed(model.OIDC, s.resolver.ClientAddress(r), err))
 		return
 	}
 	s.keepAttempt(w, r, a)
@@ -92,10 +92,10 @@ func (s *Service) serveCallback(w http.ResponseWriter, r *http.Request) {
 	if code := query.Get("code"); code == "" || query.Has("error") {
 		err = fmt.Errorf("%w (%.60q: %.300q)", FailureDenied, cmp.Or(query.Get("error"), "no code"), query.Get("error_description"))
 	} else if person, err = s.options.Issuer.Redeem(r.Context(), a.Attempt, code); err == nil {
-		err = s.startSession(w, r, store.OIDC, person)
+		err = s.startSession(w, r, model.OIDC, person)
 	}
 	if err != nil {
-		s.refuse(w, r, a.next, s.failed(store.OIDC, s.resolver.ClientAddress(r), err))
+		s.refuse(w, r, a.next, s.failed(model.OIDC, s.resolver.ClientAddress(r), err))
 		return
 	}
 	redirect(w, r, a.next)

@@ -16,7 +16,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 const (
@@ -86,12 +86,12 @@ func (s *Service) rememberPassword(ctx context.Context, key, user, password stri
 		return err
 	}
 	var session passwordSession
-	caller, err := s.admit(ctx, store.LDAP, person, from)
+	caller, err := s.admit(ctx, model.LDAP, person, from)
 	if err == nil {
 		session.secret, session.expiry, err = s.authority.StartSession(ctx, caller, passwordLife)
 	}
 	if err != nil {
-		return s.failed(store.LDAP, from, err)
+		return s.failed(model.LDAP, from, err)
 	}
 	s.passwords.sessions.Add(key, session)
 	return nil
@@ -118,7 +118,7 @@ func (s *Service) verify(ctx context.Context, user, password string, from netip.
 		s.throttle.refund(guess)
 	}
 	if err != nil {
-		return person, s.failed(store.LDAP, from, err)
+		return person, s.failed(model.LDAP, from, err)
 	}
 	return person, nil
 }

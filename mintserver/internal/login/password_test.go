@@ -193,7 +193,7 @@ func TestAContainerClientsTokenIsReusedWhileItLasts(t *testing.T) {
 	if r.pass(bearerReserve); second == first || holder(first).Authenticated() {
 		t.Fatal("the first token was handed out near its end, or did not end")
 	}
-	if c := holder(second); r.authority.Revoke(t.Context(), c, c.TokenID()) != nil || !holder(bearer()).Authenticated() {
+	if c := holder(second); r.authority.Tokens.Revoke(t.Context(), c, c.TokenID()) != nil || !holder(bearer()).Authenticated() {
 		t.Fatal("a revoked token was handed out")
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/api"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 const maxBodySize = 16 << 10
@@ -37,7 +38,7 @@ func (s *Service) Register(mux *http.ServeMux) {
 // RegisterOff says what is missing to whoever tries to log in on a server without a provider.
 func RegisterOff(mux *http.ServeMux) {
 	off := func(w http.ResponseWriter, _ *http.Request) {
-		api.WriteProblem(w, authority.Refuse(http.StatusNotFound, client.CodeNotFound,
+		api.WriteProblem(w, refusal.New(http.StatusNotFound, client.CodeNotFound,
 			"login is off on this server: it needs AUTH_OIDC_ISSUER or AUTH_LDAP_URL"))
 	}
 	for _, pattern := range []string{LoginPath, CallbackPath, LogoutPath, terminallogin.ExchangePath} {
@@ -120,7 +121,7 @@ func (s *Service) serveExchange(w http.ResponseWriter, r *http.Request) {
 	decoder := json.NewDecoder(r.Body)
 	decoder.DisallowUnknownFields()
 	if decoder.Decode(&exchange) != nil || exchange.Verifier == "" {
-		api.WriteProblem(w, authority.Refuse(http.StatusBadRequest, client.CodeInvalid, "the body is JSON with a code and a code_verifier"))
+		api.WriteProblem(w, refusal.New(http.StatusBadRequest, client.CodeInvalid, "the body is JSON with a code and a code_verifier"))
 		return
 	}
 	issued, err := s.exchange(r.Context(), exchange, s.resolver.ClientAddress(r))

@@ -8,7 +8,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 // Session returns the caller whose cookie r carries. It does not ask which site r comes from, as
@@ -35,12 +35,12 @@ func (s *Service) rejected(ctx context.Context, from netip.Addr) (authority.Call
 }
 
 // admit creates the user, or brings their groups up to date.
-func (s *Service) admit(ctx context.Context, kind store.Provider, p provider.Person, from netip.Addr) (authority.Caller, error) {
+func (s *Service) admit(ctx context.Context, kind model.Provider, p provider.Person, from netip.Addr) (authority.Caller, error) {
 	return s.authority.LogIn(ctx, authority.Login{Provider: kind, ID: p.ID, Subject: p.Subject, DisplayName: p.DisplayName, Groups: p.Groups}, from)
 }
 
 // startSession gives the browser a new session, and ends the one that it had.
-func (s *Service) startSession(w http.ResponseWriter, r *http.Request, kind store.Provider, person provider.Person) error {
+func (s *Service) startSession(w http.ResponseWriter, r *http.Request, kind model.Provider, person provider.Person) error {
 	caller, err := s.admit(r.Context(), kind, person, s.resolver.ClientAddress(r))
 	if err != nil {
 		return err
@@ -59,7 +59,7 @@ func (s *Service) startSession(w http.ResponseWriter, r *http.Request, kind stor
 func (s *Service) endSession(r *http.Request) error {
 	caller, _, err := s.Session(r, s.resolver.ClientAddress(r))
 	if err == nil && caller.Authenticated() {
-		err = s.authority.Revoke(r.Context(), caller, caller.TokenID())
+		err = s.authority.Tokens.Revoke(r.Context(), caller, caller.TokenID())
 	}
 	if client.HasCode(err, client.CodeTokenNotFound) {
 		return nil
@@ -81,8 +81,8 @@ func (s *Service) LogIn(w http.ResponseWriter, r *http.Request, user, password s
 	if err != nil {
 		return err
 	}
-	if err := s.startSession(w, r, store.LDAP, person); err != nil {
-		return s.failed(store.LDAP, from, err)
+	if err := s.startSession(w, r, model.LDAP, person); err != nil {
+		return s.failed(model.LDAP, from, err)
 	}
 	return nil
 }

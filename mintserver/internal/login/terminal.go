@@ -13,7 +13,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/terminallogin"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 // CodeLife is how long the code of [Service.ApproveTerminal] can be used.
@@ -31,9 +31,9 @@ type TerminalRequest struct {
 func (s *Service) ParseTerminal(values url.Values) (TerminalRequest, error) {
 	request, err := terminallogin.Parse(values)
 	if err != nil {
-		return TerminalRequest{}, authority.Refuse(http.StatusBadRequest, client.CodeInvalid, "%v", err)
+		return TerminalRequest{}, refusal.New(http.StatusBadRequest, client.CodeInvalid, "%v", err)
 	}
-	var p authority.Problems
+	var p refusal.Problems
 	_, err = acl.ParseScope(request.Scope)
 	p.Add("scope", err)
 	seconds := s.tokenTTL(request.Order)
@@ -69,10 +69,10 @@ func (s *Service) ApproveTerminal(r *http.Request, request TerminalRequest) (cod
 		return "", err
 	}
 	if !caller.Authenticated() {
-		return "", authority.Refuse(http.StatusUnauthorized, client.CodeUnauthenticated, "log in first")
+		return "", refusal.New(http.StatusUnauthorized, client.CodeUnauthenticated, "log in first")
 	}
 	// Nobody learns this token. It is there to be revoked, which succeeds once among all replicas.
-	ticket, err := s.authority.CreateToken(r.Context(), caller, client.CreateTokenRequest{
+	ticket, err := s.authority.Tokens.CreateToken(r.Context(), caller, client.CreateTokenRequest{
 		Label: "one-time code of aapi login", TTLSeconds: s.personalTTL(CodeLife),
 	})
 	if err != nil {
@@ -82,7 +82,7 @@ func (s *Service) ApproveTerminal(r *http.Request, request TerminalRequest) (cod
 	return s.sealer.seal(codePurpose(request.Challenge, request.Order), ticket.ID+" "+session), nil
 }
 
-var errBadCode = authority.Refuse(http.StatusBadRequest, client.CodeInvalid,
+var errBadCode = refusal.New(http.StatusBadRequest, client.CodeInvalid,
 	"the code is mistyped, used, expired or meant for another terminal: run aapi login again")
 
 func (s *Service) exchange(ctx context.Context, e terminallogin.Exchange, from netip.Addr) (client.IssuedToken, error) {
@@ -93,7 +93,7 @@ func (s *Service) exchange(ctx context.Context, e terminallogin.Exchange, from n
 	ticket, session, _ := strings.Cut(text, " ")
 	caller, err := s.authority.AuthenticateSession(ctx, session, from)
 	if err == nil {
-		err = s.authority.Revoke(ctx, caller, ticket)
+		err = s.authority.Tokens.Revoke(ctx, caller, ticket)
 	}
 	if client.HasCode(err, client.CodeTokenNotFound) || client.HasCode(err, client.CodeUnauthenticated) {
 		err = errBadCode
@@ -101,5 +101,5 @@ func (s *Service) exchange(ctx context.Context, e terminallogin.Exchange, from n
 	if err != nil {
 		return client.IssuedToken{}, err
 	}
-	return s.authority.CreateToken(ctx, caller, client.CreateTokenRequest{Label: e.Label, Scope: e.Scope, TTLSeconds: new(s.tokenTTL(e.Order))})
+	return s.authority.Tokens.CreateToken(ctx, caller, client.CreateTokenRequest{Label: e.Label, Scope: e.Scope, TTLSeconds: new(s.tokenTTL(e.Order))})
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/version"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 // Metrics counts what one server does.
@@ -30,7 +31,7 @@ type Metrics struct {
 }
 
 // New returns the metrics of a server. droppedLines counts what its audit log has lost.
-func New(a *authority.Authority, droppedLines func() uint64) *Metrics {
+func New(a *authority.Authority, reports *manage.Reports, droppedLines func() uint64) *Metrics {
 	m := &Metrics{registry: prometheus.NewRegistry()}
 	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(m.registry)
@@ -62,7 +63,7 @@ func New(a *authority.Authority, droppedLines func() uint64) *Metrics {
 	counter("aapi_policy_loads_total", "Times the whole policy was loaded, the start included.", func() uint64 { return a.Stats().Reloads })
 
 	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_cached_tokens", Help: "Tokens in memory."}, func() float64 { return float64(a.Stats().CachedTokens) })
-	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_replicas", Help: "Servers that use the database, as this one sees it."}, func() float64 { return float64(a.Replicas()) })
+	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_replicas", Help: "Servers that use the database, as this one sees it."}, func() float64 { return float64(a.Stats().Replicas) })
 	flag := func(name, help string, value func() bool) {
 		with.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
 			if value() {
@@ -72,10 +73,10 @@ func New(a *authority.Authority, droppedLines func() uint64) *Metrics {
 		})
 	}
 	flag("aapi_current", "1 while the server knows its memory to be current.", func() bool { return a.Stats().Current })
-	flag("aapi_notified", "1 while PostgreSQL's notifications reach the server.", a.Notified)
+	flag("aapi_notified", "1 while PostgreSQL's notifications reach the server.", func() bool { return a.Stats().Notified })
 	flag("aapi_enforcing", "1 if requests that no grant allows are refused.", a.Enforcing)
 	flag("aapi_anonymous_may_change", "1 if the policy lets anonymous create, write or delete anything.", func() bool {
-		_, found := a.AnonymousChanges()
+		_, found := reports.AnonymousChanges()
 		return found
 	})
 	with.NewGauge(prometheus.GaugeOpts{Name: "aapi_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version.String()}}).Set(1)

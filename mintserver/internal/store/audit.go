@@ -8,30 +8,19 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
-
-// Audit is the record of one change.
-type Audit struct {
-	At           time.Time
-	Actor        string
-	ActorTokenID string
-	Address      string
-	Action       string
-	Principal    acl.Principal // whom the change concerns
-	Detail       string
-}
 
 const insertAudit = `INSERT INTO auth_audit (at, actor, actor_token_id, address, action, principal, detail) VALUES ($1, $2, $3, $4, $5, $6, $7)`
 
 // Audit stores a record with the change it tells of.
-func (tx *Tx) Audit(ctx context.Context, a Audit) error {
+func (tx *Tx) Audit(ctx context.Context, a model.Audit) error {
 	_, err := tx.exec(ctx, insertAudit, a.At, a.Actor, a.ActorTokenID, a.Address, a.Action, string(a.Principal), a.Detail)
 	return err
 }
 
 // SearchAudit returns up to limit records, newest first. beforeID continues an earlier search, unless it is zero.
-func (s *Store) SearchAudit(ctx context.Context, filter client.AuditFilter, beforeID int64, limit int) ([]client.AuditRecord, error) {
+func (s *Reader) SearchAudit(ctx context.Context, filter client.AuditFilter, beforeID int64, limit int) ([]client.AuditRecord, error) {
 	query, args := auditQuery(filter, beforeID, limit)
 	return queryAll(ctx, s.reads.session(), func(rows *sql.Rows) (r client.AuditRecord, err error) {
 		err = rows.Scan(&r.ID, timeColumn{&r.Time}, &r.Actor, &r.ActorTokenID, &r.Address, &r.Action, &r.Principal, &r.Detail)

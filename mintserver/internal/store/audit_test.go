@@ -7,13 +7,14 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 func TestAFailedWriteLeavesNoRecordAndNoEntry(t *testing.T) {
 	eachStore(t, func(t *testing.T, s *Store) {
 		refusal := errors.New("refused")
 		err := s.Write(t.Context(), func(tx *Tx) error {
-			check(t, errors.Join(tx.Apply(t.Context(), readGrant("ci", "remote/a")), tx.Audit(t.Context(), record("grant.add"))))
+			check(t, errors.Join(tx.apply(t.Context(), readGrant("ci", "remote/a")), tx.Audit(t.Context(), record("grant.add"))))
 			return refusal
 		})
 		if loaded, at := load(t, s); !errors.Is(err, refusal) || len(loaded) != 0 || at.Seq != 0 || count(t, s, "auth_audit") != 0 {
@@ -44,7 +45,7 @@ func TestNoTokenChangesUnlessItsRecordIsStored(t *testing.T) {
 
 func TestSearchAudit(t *testing.T) {
 	eachStore(t, func(t *testing.T, s *Store) {
-		for i, r := range []Audit{
+		for i, r := range []model.Audit{
 			{Actor: "admin", Action: "token.mint", Principal: "ci", Detail: "label=Nightly_Build", ActorTokenID: "t1", Address: "192.0.2.1"},
 			{Actor: "admin", Action: "tokens.other", Principal: "web", Detail: "label=nightly-build"},
 			{Actor: "vault", Action: "token.revoke", Principal: "ci", Detail: `100% sure! \`},

@@ -4,20 +4,28 @@ import (
 	"context"
 	"slices"
 	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 )
 
 // bulkRows is how many rows one statement takes.
 const bulkRows = 5000
 
-// ApplyAll stores changes, no two of which touch the same thing, each with its audit record. A
+// Apply stores approved changes with their audit records. It is the only way to write the policy.
+func (tx *Tx) Apply(ctx context.Context, approved permit.Approved, at time.Time) error {
+	return tx.applyAll(ctx, approved.Changes(), approved.Records(at))
+}
+
+// applyAll stores changes, no two of which touch the same thing, each with its audit record. A
 // round trip for each row would hold PostgreSQL's lock, and with it every revocation, for far longer.
-func (tx *Tx) ApplyAll(ctx context.Context, changes []Change, records []Audit) error {
+func (tx *Tx) applyAll(ctx context.Context, changes []model.Change, records []model.Audit) error {
 	inBulk := tx.store.Shared()
-	var grants []Change
+	var grants []model.Change
 	for _, c := range changes {
 		if inBulk && c.Grant != nil {
 			tx.entry.Changes, grants = append(tx.entry.Changes, c), append(grants, c)
-		} else if err := tx.Apply(ctx, c); err != nil {
+		} else if err := tx.apply(ctx, c); err != nil {
 			return err
 		}
 	}
@@ -34,7 +42,7 @@ func (tx *Tx) ApplyAll(ctx context.Context, changes []Change, records []Audit) e
 	return nil
 }
 
-func (tx *Tx) applyGrants(ctx context.Context, changes []Change) error {
+func (tx *Tx) applyGrants(ctx context.Context, changes []model.Change) error {
 	var removed []string
 	var added [6][]string
 	for _, c := range changes {
@@ -59,7 +67,7 @@ func (tx *Tx) applyGrants(ctx context.Context, changes []Change) error {
 	return err
 }
 
-func (tx *Tx) auditAll(ctx context.Context, records []Audit) error {
+func (tx *Tx) auditAll(ctx context.Context, records []model.Audit) error {
 	if !tx.store.Shared() {
 		for _, a := range records {
 			if err := tx.Audit(ctx, a); err != nil {

@@ -7,17 +7,18 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 func TestApplyAllStoresWhatApplyWould(t *testing.T) {
 	eachStore(t, func(t *testing.T, s *Store) {
-		applyAll := func(changes ...Change) {
+		applyAll := func(changes ...model.Change) {
 			t.Helper()
-			records := make([]Audit, len(changes))
+			records := make([]model.Audit, len(changes))
 			for i := range records {
 				records[i] = record("change." + strconv.Itoa(i))
 			}
-			check(t, s.Write(t.Context(), func(tx *Tx) error { return tx.ApplyAll(t.Context(), changes, records) }))
+			check(t, s.Write(t.Context(), func(tx *Tx) error { return tx.applyAll(t.Context(), changes, records) }))
 			last, err := s.SearchAudit(t.Context(), client.AuditFilter{}, 0, 1)
 			if err != nil || last[0].Action != records[len(records)-1].Action || !last[0].Time.Equal(noon) {
 				t.Errorf("the last record is %+v, %v", last, err)
@@ -29,7 +30,7 @@ func TestApplyAllStoresWhatApplyWould(t *testing.T) {
 		if tied, err := s.RepositoryGrants(t.Context(), "remote/a"); err != nil || len(tied) != 1 || tied[0] != *awkward.Grant {
 			t.Errorf("got %v, %v", tied, err)
 		}
-		var many []Change
+		var many []model.Change
 		for i := range bulkRows + 1 {
 			many = append(many, readGrant("ci", "remote/"+strconv.Itoa(i)))
 		}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 func TestChangesComeBackFromLoadAndFromTheFeed(t *testing.T) {
@@ -89,7 +90,7 @@ func TestListsPageInByteOrder(t *testing.T) {
 		for _, p := range slices.Backward(principals) {
 			for _, name := range []string{"a", "B"} {
 				binding := &acl.Binding{Principal: p, Role: "role:reader", Scope: acl.BindingScope("remote/" + name)}
-				apply(t, s, readGrant(p, "remote/"+name), Change{Binding: binding})
+				apply(t, s, readGrant(p, "remote/"+name), model.Change{Binding: binding})
 				row := newToken(p)
 				row.ID = "remote/" + name + " " + string(p)
 				addToken(t, s, row)
@@ -154,7 +155,7 @@ func TestAFollowerMissesNothingOfConcurrentWriters(t *testing.T) {
 				for range each {
 					row := newToken("ci")
 					if err := errors.Join(
-						s.Write(t.Context(), func(tx *Tx) error { return tx.Apply(t.Context(), readGrant("ci", "remote/"+rand.Text())) }),
+						s.Write(t.Context(), func(tx *Tx) error { return tx.apply(t.Context(), readGrant("ci", "remote/"+rand.Text())) }),
 						s.AddToken(t.Context(), row, record("token.mint")), s.BeginRevoke(t.Context(), row),
 					); err != nil {
 						t.Error(err)
@@ -208,8 +209,8 @@ func TestTheFeedSaysWhenItCannotBeFollowed(t *testing.T) {
 	})
 }
 
-func bulkChange() Change {
-	return Change{Group: &Group{Principal: "group:big", Description: strings.Repeat("x", maxEntrySize)}}
+func bulkChange() model.Change {
+	return model.Change{Group: &model.Group{Principal: "group:big", Description: strings.Repeat("x", maxEntrySize)}}
 }
 
 func TestABulkChangeIsNotABrokenFeed(t *testing.T) {

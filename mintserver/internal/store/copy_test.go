@@ -8,6 +8,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 // filled returns a SQLite store with a row in every table.
@@ -33,7 +34,7 @@ func filled(t *testing.T) *Store {
 }
 
 type contents struct {
-	Policy   []Change
+	Policy   []model.Change
 	Position Position
 	Tokens   []Token
 	Records  []client.AuditRecord

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 const (
@@ -38,9 +39,9 @@ type Position struct {
 
 // Entry is what one transaction did that servers must apply to their memory.
 type Entry struct {
-	Position Position     `json:"-"`
-	Changes  []Change     `json:"changes,omitempty"`
-	Forget   []token.Hash `json:"forget,omitempty"` // tokens to drop from the cache
+	Position Position       `json:"-"`
+	Changes  []model.Change `json:"changes,omitempty"`
+	Forget   []token.Hash   `json:"forget,omitempty"` // tokens to drop from the cache
 }
 
 const (

@@ -23,12 +23,12 @@ type Key [4]string
 // lastText sorts after every principal and token id.
 const lastText = "~"
 
-// GrantKey is a grant's place in [Store.Grants].
+// GrantKey is a grant's place in [Reader.Grants].
 func GrantKey(g acl.Grant) Key {
 	return Key{string(g.Principal), g.Pattern.String(), string(g.Effect), g.Capability.String()}
 }
 
-// BindingKey is a binding's place in [Store.Bindings].
+// BindingKey is a binding's place in [Reader.Bindings].
 func BindingKey(b acl.Binding) Key { return Key{string(b.Principal), b.Role.Name(), string(b.Scope)} }
 
 // span narrows a list to one principal, if there is one, in a way that an index can serve.
@@ -43,28 +43,28 @@ func span(only acl.Principal, after Key) (from Key, lastPrincipal string) {
 }
 
 // Grants returns up to limit grants that follow a key, of one principal or of all.
-func (s *Store) Grants(ctx context.Context, only acl.Principal, after Key, limit int) ([]acl.Grant, error) {
+func (s *Reader) Grants(ctx context.Context, only acl.Principal, after Key, limit int) ([]acl.Grant, error) {
 	from, last := span(only, after)
 	return queryAll(ctx, s.reads.session(), scanGrant, listGrants, from[0], from[1], from[2], from[3], last, limit)
 }
 
 // Grant finds a grant by its id.
-func (s *Store) Grant(ctx context.Context, id string) (acl.Grant, error) {
+func (s *Reader) Grant(ctx context.Context, id string) (acl.Grant, error) {
 	return queryOne(ctx, s.reads.session(), scanGrant, selectGrants+` WHERE id = $1`, id)
 }
 
 // RepositoryGrants returns the grants that last only as long as a repository.
-func (s *Store) RepositoryGrants(ctx context.Context, repository acl.BindingScope) ([]acl.Grant, error) {
+func (s *Reader) RepositoryGrants(ctx context.Context, repository acl.BindingScope) ([]acl.Grant, error) {
 	return queryAll(ctx, s.reads.session(), scanGrant, selectGrants+` WHERE repository = $1`, string(repository))
 }
 
 // Bindings returns up to limit bindings that follow a key, of one principal or of all.
-func (s *Store) Bindings(ctx context.Context, only acl.Principal, after Key, limit int) ([]acl.Binding, error) {
+func (s *Reader) Bindings(ctx context.Context, only acl.Principal, after Key, limit int) ([]acl.Binding, error) {
 	from, last := span(only, after)
 	return queryAll(ctx, s.reads.session(), scanBinding, listBindings, from[0], from[1], from[2], last, limit)
 }
 
 // Binding finds a binding by its id.
-func (s *Store) Binding(ctx context.Context, id string) (acl.Binding, error) {
+func (s *Reader) Binding(ctx context.Context, id string) (acl.Binding, error) {
 	return queryOne(ctx, s.reads.session(), scanBinding, selectBindings+` WHERE id = $1`, id)
 }

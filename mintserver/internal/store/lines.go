@@ -14,6 +14,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 // TokenRef names a token that exists, or that is gone and still remembered for its successors.
@@ -27,7 +28,7 @@ const leadsNowhere = `NOT EXISTS (SELECT 1 FROM auth_tokens WHERE id = auth_toke
 	AND NOT EXISTS (SELECT 1 FROM auth_token_lines later WHERE later.predecessor_id = auth_token_lines.token_id)`
 
 // InsertSuccessor is [Tx.InsertToken] for a token that succeeds parent, and puts both in one line.
-func (tx *Tx) InsertSuccessor(ctx context.Context, parent, t Token, record Audit) error {
+func (tx *Tx) InsertSuccessor(ctx context.Context, parent, t Token, record model.Audit) error {
 	if err := tx.InsertToken(ctx, t, record); err != nil {
 		return err
 	}
@@ -45,16 +46,16 @@ func (tx *Tx) InsertSuccessor(ctx context.Context, parent, t Token, record Audit
 }
 
 // FindToken finds a token by its id, even if only its line remembers it.
-func (s *Store) FindToken(ctx context.Context, id string) (TokenRef, error) {
+func (s *Reader) FindToken(ctx context.Context, id string) (TokenRef, error) {
 	return s.findToken(ctx, "id", "token_id", id)
 }
 
-// FindTokenByHash is [Store.FindToken] by the token's hash.
-func (s *Store) FindTokenByHash(ctx context.Context, hash token.Hash) (TokenRef, error) {
+// FindTokenByHash is [Reader.FindToken] by the token's hash.
+func (s *Reader) FindTokenByHash(ctx context.Context, hash token.Hash) (TokenRef, error) {
 	return s.findToken(ctx, "token_sha256", "sha256", hashText(hash))
 }
 
-func (s *Store) findToken(ctx context.Context, column, lineColumn, value string) (TokenRef, error) {
+func (s *Reader) findToken(ctx context.Context, column, lineColumn, value string) (TokenRef, error) {
 	scan := func(rows *sql.Rows) (ref TokenRef, err error) {
 		err = rows.Scan(&ref.ID, &ref.Principal)
 		return ref, err
@@ -81,7 +82,7 @@ func (s *Store) BeginRevokeLine(ctx context.Context, from TokenRef, now time.Tim
 }
 
 // DeleteLine deletes and returns all that [Store.Line] would.
-func (s *Store) DeleteLine(ctx context.Context, from TokenRef, now time.Time, records func(deleted []Token) []Audit) ([]Token, error) {
+func (s *Store) DeleteLine(ctx context.Context, from TokenRef, now time.Time, records func(deleted []Token) []model.Audit) ([]Token, error) {
 	return s.onLine(ctx, from, now, `DELETE FROM auth_tokens WHERE %s RETURNING `+tokenColumns+noLine, func(tx *Tx, line []Token) error {
 		tx.forget(line)
 		for _, record := range records(line) {

@@ -3,6 +3,8 @@ package store
 import (
 	"errors"
 	"testing"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 func TestALineIsRememberedAsLongAsASuccessorLives(t *testing.T) {
@@ -33,7 +35,7 @@ func TestALongLineIsDeletedWhole(t *testing.T) {
 			SELECT 't' || i, 'ci', '1', 'static', substr(i || $3, 1, 64), $3, '', '', $2 FROM `+series, length, noon,
 			"aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa")
 		execute(t, s, `INSERT INTO auth_token_lines SELECT 't' || i, 't' || (i - 1), 't1', 'ci', NULL FROM `+series, length)
-		deleted, err := s.DeleteLine(t.Context(), TokenRef{"t2", "ci"}, noon, func([]Token) []Audit { return nil })
+		deleted, err := s.DeleteLine(t.Context(), TokenRef{"t2", "ci"}, noon, func([]Token) []model.Audit { return nil })
 		if check(t, err); len(deleted) != length-1 || count(t, s, "auth_tokens") != 1 {
 			t.Errorf("deleted %d", len(deleted))
 		}

@@ -6,11 +6,12 @@ import (
 	"fmt"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 // Load calls apply with every account, user, group, role, binding and grant of one moment, and
 // returns that moment's position in the feed.
-func (s *Store) Load(ctx context.Context, apply func(Change)) (Position, error) {
+func (s *Store) Load(ctx context.Context, apply func(model.Change)) (Position, error) {
 	options := &sql.TxOptions{ReadOnly: true}
 	if s.Shared() {
 		options.Isolation = sql.LevelRepeatableRead
@@ -23,20 +24,20 @@ func (s *Store) Load(ctx context.Context, apply func(Change)) (Position, error) 
 	snapshot := session{s.feed, tx}
 	for _, table := range []struct {
 		query string
-		scan  func(*sql.Rows) (Change, error)
+		scan  func(*sql.Rows) (model.Change, error)
 	}{
 		{`SELECT name, owner_id, description, disabled, certificate_names, created_at FROM service_accounts`, scanAccount},
 		{`SELECT 'user:' || id, owner_id, provider, subject, display_name, group_names, disabled, created_at FROM auth_users`, scanUser},
 		{`SELECT 'group:' || name, description FROM acl_groups`, scanGroup},
 		{`SELECT 'group:' || group_name, member FROM acl_members`, scanMember},
 		{`SELECT 'role:' || name, description, disabled FROM acl_roles`, scanRole},
-		{selectBindings, func(rows *sql.Rows) (Change, error) {
+		{selectBindings, func(rows *sql.Rows) (model.Change, error) {
 			b, err := scanBinding(rows)
-			return Change{Binding: &b}, err
+			return model.Change{Binding: &b}, err
 		}},
-		{selectGrants, func(rows *sql.Rows) (Change, error) {
+		{selectGrants, func(rows *sql.Rows) (model.Change, error) {
 			g, err := scanGrant(rows)
-			return Change{Grant: &g}, err
+			return model.Change{Grant: &g}, err
 		}},
 	} {
 		if err := snapshot.each(ctx, table.query, nil, func(rows *sql.Rows) error {
@@ -55,31 +56,31 @@ func (s *Store) Load(ctx context.Context, apply func(Change)) (Position, error) 
 	}, `SELECT seq, stamp FROM auth_feed ORDER BY seq DESC LIMIT 1`)
 }
 
-func scanAccount(rows *sql.Rows) (Change, error) {
-	a := &Account{}
-	return Change{Account: a}, rows.Scan(&a.Name, &a.OwnerID, &a.Description, &a.Disabled,
+func scanAccount(rows *sql.Rows) (model.Change, error) {
+	a := &model.Account{}
+	return model.Change{Account: a}, rows.Scan(&a.Name, &a.OwnerID, &a.Description, &a.Disabled,
 		linesColumn{&a.CertificateNames}, timeColumn{&a.CreatedAt})
 }
 
-func scanUser(rows *sql.Rows) (Change, error) {
-	u := &User{}
-	return Change{User: u}, rows.Scan(&u.Principal, &u.OwnerID, &u.Provider, &u.Subject, &u.DisplayName,
+func scanUser(rows *sql.Rows) (model.Change, error) {
+	u := &model.User{}
+	return model.Change{User: u}, rows.Scan(&u.Principal, &u.OwnerID, &u.Provider, &u.Subject, &u.DisplayName,
 		linesColumn{&u.Groups}, &u.Disabled, timeColumn{&u.CreatedAt})
 }
 
-func scanGroup(rows *sql.Rows) (Change, error) {
-	g := &Group{}
-	return Change{Group: g}, rows.Scan(&g.Principal, &g.Description)
+func scanGroup(rows *sql.Rows) (model.Change, error) {
+	g := &model.Group{}
+	return model.Change{Group: g}, rows.Scan(&g.Principal, &g.Description)
 }
 
-func scanMember(rows *sql.Rows) (Change, error) {
-	m := &Member{}
-	return Change{Member: m}, rows.Scan(&m.Group, &m.Member)
+func scanMember(rows *sql.Rows) (model.Change, error) {
+	m := &model.Member{}
+	return model.Change{Member: m}, rows.Scan(&m.Group, &m.Member)
 }
 
-func scanRole(rows *sql.Rows) (Change, error) {
-	r := &Role{}
-	return Change{Role: r}, rows.Scan(&r.Principal, &r.Description, &r.Disabled)
+func scanRole(rows *sql.Rows) (model.Change, error) {
+	r := &model.Role{}
+	return model.Change{Role: r}, rows.Scan(&r.Principal, &r.Description, &r.Disabled)
 }
 
 func scanBinding(rows *sql.Rows) (b acl.Binding, err error) {

@@ -1,7 +1,9 @@
 // Package store keeps the server's state in SQLite or PostgreSQL, with one set of queries for both.
 //
-// It knows no rules. What it does guarantee is that a change, its audit records and its entry in the
-// feed commit together and durably, and that the feed's order is the order of commits.
+// It knows no rules, and takes changes to the policy only as package permit has approved them.
+//
+// Invariant: a change, its audit records and its entry in the feed commit together and durably, and
+// the feed's order is the order of commits.
 package store
 
 import (
@@ -14,11 +16,14 @@ import (
 // ErrNotFound says that a row does not exist.
 var ErrNotFound = errors.New("not found")
 
+// Reader is the part of a [Store] that finds and lists rows, for code that must not write.
+type Reader struct{ reads *pool }
+
 // Store is an open database.
 type Store struct {
 	// Each kind of work has connections of its own, so that a flood of one cannot starve another.
+	Reader
 	writes  *pool
-	reads   *pool
 	lookups *pool // of tokens that are not in memory
 	feed    *pool
 

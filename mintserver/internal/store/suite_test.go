@@ -10,6 +10,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 var noon = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
@@ -81,11 +82,11 @@ func eventually(t *testing.T, what string, condition func() bool) {
 // series is a FROM clause of the numbers i from 1 to $1, for either database.
 const series = `(WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < $1) SELECT i FROM n) AS series`
 
-func apply(t *testing.T, s *Store, changes ...Change) {
+func apply(t *testing.T, s *Store, changes ...model.Change) {
 	t.Helper()
 	check(t, s.Write(t.Context(), func(tx *Tx) error {
 		for _, c := range changes {
-			if err := tx.Apply(t.Context(), c); err != nil {
+			if err := tx.apply(t.Context(), c); err != nil {
 				return err
 			}
 		}
@@ -93,25 +94,25 @@ func apply(t *testing.T, s *Store, changes ...Change) {
 	}))
 }
 
-func load(t *testing.T, s *Store) (changes []Change, at Position) {
+func load(t *testing.T, s *Store) (changes []model.Change, at Position) {
 	t.Helper()
-	at, err := s.Load(t.Context(), func(c Change) { changes = append(changes, c) })
+	at, err := s.Load(t.Context(), func(c model.Change) { changes = append(changes, c) })
 	check(t, err)
 	return changes, at
 }
 
-func readGrant(principal acl.Principal, pattern string) Change {
-	return Change{Grant: &acl.Grant{Principal: principal, Pattern: acl.MustPattern(pattern), Capability: acl.Read, Effect: acl.Allow}}
+func readGrant(principal acl.Principal, pattern string) model.Change {
+	return model.Change{Grant: &acl.Grant{Principal: principal, Pattern: acl.MustPattern(pattern), Capability: acl.Read, Effect: acl.Allow}}
 }
 
 // oneOfEach is in the order in which Load returns it.
-func oneOfEach() []Change {
-	return []Change{
-		{Account: &Account{Name: "ci", OwnerID: "1", Description: "it's\n\"ours\" \\ $1", Disabled: true, CertificateNames: []string{"a.example.com", "b"}, CreatedAt: noon}},
-		{User: &User{Principal: "user:zoë", OwnerID: "2", Provider: OIDC, Subject: "007", DisplayName: "Zoë 🦉", Groups: []string{"a b", "c"}, CreatedAt: noon}},
-		{Group: &Group{Principal: "group:dev", Description: "Developers"}},
-		{Member: &Member{Group: "group:dev", Member: "user:zoë"}},
-		{Role: &Role{Principal: "role:puller", Description: "Pulls", Disabled: true}},
+func oneOfEach() []model.Change {
+	return []model.Change{
+		{Account: &model.Account{Name: "ci", OwnerID: "1", Description: "it's\n\"ours\" \\ $1", Disabled: true, CertificateNames: []string{"a.example.com", "b"}, CreatedAt: noon}},
+		{User: &model.User{Principal: "user:zoë", OwnerID: "2", Provider: model.OIDC, Subject: "007", DisplayName: "Zoë 🦉", Groups: []string{"a b", "c"}, CreatedAt: noon}},
+		{Group: &model.Group{Principal: "group:dev", Description: "Developers"}},
+		{Member: &model.Member{Group: "group:dev", Member: "user:zoë"}},
+		{Role: &model.Role{Principal: "role:puller", Description: "Pulls", Disabled: true}},
 		{Binding: &acl.Binding{Principal: "ci", Role: "role:puller", Scope: "remote/hub"}},
 		readGrant("ci", "remote/hub/*"),
 	}
@@ -124,8 +125,8 @@ func newToken(owner acl.Principal) Token {
 	}
 }
 
-func record(action string) Audit {
-	return Audit{At: noon, Actor: "admin", Action: action, Principal: "ci"}
+func record(action string) model.Audit {
+	return model.Audit{At: noon, Actor: "admin", Action: action, Principal: "ci"}
 }
 
 func addToken(t *testing.T, s *Store, row Token) Token {

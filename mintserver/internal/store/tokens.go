@@ -11,6 +11,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 // ErrExists says that a token's id is taken.
@@ -35,6 +36,9 @@ type Token struct {
 	CreatedAt     time.Time
 	LastUsedAt    time.Time
 }
+
+// Expired reports whether the token has ended by now.
+func (t Token) Expired(now time.Time) bool { return !t.ExpiresAt.IsZero() && !now.Before(t.ExpiresAt) }
 
 //nolint:gosec // queries, not credentials
 const (
@@ -67,25 +71,25 @@ func (s *Store) TokenByHash(ctx context.Context, hash token.Hash) (Token, error)
 }
 
 // Token finds a token by its id, expired or not.
-func (s *Store) Token(ctx context.Context, id string) (Token, error) {
+func (s *Reader) Token(ctx context.Context, id string) (Token, error) {
 	return queryOne(ctx, s.reads.session(), scanToken, selectTokens+` WHERE id = $1`, id)
 }
 
-// TokenKey is a token's place in [Store.Tokens].
+// TokenKey is a token's place in [Reader.Tokens].
 func TokenKey(t Token) Key { return Key{string(t.Principal), t.ID} }
 
 // PastTokensOf is the key that follows all of a principal's tokens.
 func PastTokensOf(p acl.Principal) Key { return Key{string(p), lastText} }
 
 // Tokens returns up to limit tokens that follow a key, of one principal or of all, expired or not.
-func (s *Store) Tokens(ctx context.Context, only acl.Principal, after Key, limit int) ([]Token, error) {
+func (s *Reader) Tokens(ctx context.Context, only acl.Principal, after Key, limit int) ([]Token, error) {
 	from, last := span(only, after)
 	return queryAll(ctx, s.reads.session(), scanToken, listTokens, from[0], from[1], last, limit)
 }
 
 // InsertToken stores a token. It returns [ErrExists] if the id or the hash is taken. An id stays
 // taken while a line remembers it: callers pick ids, and could otherwise splice or cut lines.
-func (tx *Tx) InsertToken(ctx context.Context, t Token, record Audit) error {
+func (tx *Tx) InsertToken(ctx context.Context, t Token, record model.Audit) error {
 	inserted, err := tx.exec(ctx, insertToken, t.ID, string(t.Principal), t.OwnerID, string(t.Kind), hashText(t.Hash),
 		hashText(t.RevokeHash), t.Label, lines(t.Scope), nullable(t.ParentID), t.ExpiresAt, t.MaxExpiresAt, t.CreatedAt)
 	if err != nil {
@@ -98,7 +102,7 @@ func (tx *Tx) InsertToken(ctx context.Context, t Token, record Audit) error {
 }
 
 // AddToken is [Tx.InsertToken] in a transaction shared with other token writes.
-func (s *Store) AddToken(ctx context.Context, t Token, record Audit) error {
+func (s *Store) AddToken(ctx context.Context, t Token, record model.Audit) error {
 	var refusal error
 	err := s.batch(ctx, false, func(ctx context.Context, tx *Tx) error {
 		if refusal = tx.InsertToken(ctx, t, record); errors.Is(refusal, ErrExists) {
@@ -128,7 +132,7 @@ func (s *Store) Adopt(ctx context.Context, t Token) error {
 }
 
 // SetExpiry moves the expiry of a token that is still alive at the time of record.
-func (s *Store) SetExpiry(ctx context.Context, t Token, expiry time.Time, record Audit) error {
+func (s *Store) SetExpiry(ctx context.Context, t Token, expiry time.Time, record model.Audit) error {
 	return s.changeToken(ctx, t, true, &record, `UPDATE auth_tokens SET expires_at = $2 WHERE id = $1 AND expires_at > $3`, t.ID, expiry, record.At)
 }
 
@@ -138,12 +142,12 @@ func (s *Store) BeginRevoke(ctx context.Context, t Token) error {
 }
 
 // DeleteToken deletes a token. On a shared database [Store.BeginRevoke] must have come first.
-func (s *Store) DeleteToken(ctx context.Context, t Token, record Audit) error {
+func (s *Store) DeleteToken(ctx context.Context, t Token, record model.Audit) error {
 	return s.changeToken(ctx, t, !s.Shared(), &record, deleteToken, t.ID)
 }
 
 // changeToken runs a statement on one token, and returns [ErrNotFound] if it changed nothing.
-func (s *Store) changeToken(ctx context.Context, t Token, forget bool, record *Audit, query string, args ...any) error {
+func (s *Store) changeToken(ctx context.Context, t Token, forget bool, record *model.Audit, query string, args ...any) error {
 	var changed int64
 	err := s.batch(ctx, forget, func(ctx context.Context, tx *Tx) (err error) {
 		if changed, err = tx.exec(ctx, query, args...); err != nil || changed == 0 {

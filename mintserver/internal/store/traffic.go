@@ -114,13 +114,13 @@ func (tx *Tx) shrinkTraffic(ctx context.Context, batch TrafficBatch) error {
 }
 
 // Traffic returns the entries last seen at since or later, busiest first.
-func (s *Store) Traffic(ctx context.Context, since time.Time) ([]client.TrafficEntry, error) {
+func (s *Reader) Traffic(ctx context.Context, since time.Time) ([]client.TrafficEntry, error) {
 	return queryAll(ctx, s.reads.session(), scanTraffic,
 		selectTraffic+` WHERE last_seen >= $1 ORDER BY decisions DESC, principal, resource, extent, capability, outcome`, since)
 }
 
 // TrafficTimeline returns the points that start at since or later, oldest first.
-func (s *Store) TrafficTimeline(ctx context.Context, since time.Time) ([]client.TrafficPoint, error) {
+func (s *Reader) TrafficTimeline(ctx context.Context, since time.Time) ([]client.TrafficPoint, error) {
 	return queryAll(ctx, s.reads.session(), func(rows *sql.Rows) (p client.TrafficPoint, err error) {
 		err = rows.Scan(timeColumn{&p.Time}, &p.Allowed, &p.Anonymous, &p.WouldDeny, &p.Denied, &p.Invalid, &p.Undecided)
 		return p, err

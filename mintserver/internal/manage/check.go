@@ -1,0 +1,211 @@
+package manage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
+)
+
+// Whoami describes the caller and all that applies to it.
+func (r *Reports) Whoami(_ context.Context, caller authority.Caller) (client.Identity, error) {
+	identity, err := authority.Inspect(caller, func(v permit.View) (client.Identity, error) { return describeCaller(v), nil })
+	identity.Enforcing = r.authority.Enforcing()
+	if err == nil {
+		identity.Token = caller.Token()
+	}
+	return identity, err
+}
+
+func describeCaller(v permit.View) client.Identity {
+	o := v.Actor.Owner
+	identity := client.Identity{
+		Principal: string(v.Actor.Principal), Login: strings.TrimPrefix(string(o.Identity.Class), string(acl.Authenticated)+":"),
+		Groups: []string{}, Roles: []string{}, Bindings: []client.Binding{}, Grants: convert(v.Subject.Grants(), conferredToWire),
+	}
+	if o.User != nil {
+		identity.DisplayName = o.User.DisplayName
+	}
+	for _, p := range v.Subject.Principals() {
+		if p.Kind() == acl.KindGroup {
+			identity.Groups = append(identity.Groups, p.Name())
+		}
+	}
+	for _, h := range v.Subject.Bindings() {
+		b := bindingToWire(h.Binding)
+		b.Scope = string(h.Within)
+		identity.Roles, identity.Bindings = append(identity.Roles, b.Role), append(identity.Bindings, b)
+	}
+	slices.Sort(identity.Roles)
+	identity.Roles = slices.Compact(identity.Roles)
+	return identity
+}
+
+// question is a checked [client.Question].
+type question struct {
+	resource   string
+	region     acl.Region
+	whole      bool
+	capability acl.Capability
+}
+
+func parseQuestion(p *refusal.Problems, prefix string, in client.Question) question {
+	q := question{
+		resource:   refusal.Parse(p, prefix+"resource", acl.CleanResource, in.Resource),
+		capability: refusal.Parse(p, prefix+"capability", acl.ParseCapability, string(in.Capability)),
+	}
+	q.region = acl.Exactly(q.resource)
+	if q.whole = strings.HasSuffix(q.resource, "*"); q.whole {
+		q.region = acl.Prefixed(strings.TrimSuffix(q.resource, "*"))
+		if pattern, err := acl.ParsePattern(q.resource); err == nil {
+			q.region = pattern.Region()
+		}
+	}
+	return q
+}
+
+func (q question) ask(s *acl.Subject, scope acl.Scope) acl.Decision {
+	if q.whole {
+		return s.Covers(q.region, q.capability, scope)
+	}
+	return s.Decide(q.resource, q.capability, scope)
+}
+
+// Check judges requests without making them, for the caller or for another principal.
+func (r *Reports) Check(_ context.Context, caller authority.Caller, req client.CheckRequest) (client.CheckResponse, error) {
+	var p refusal.Problems
+	if len(req.Checks) > client.MaxChecks || len(req.Groups) > client.MaxChecks {
+		return client.CheckResponse{}, refusal.Invalid("checks", fmt.Errorf("one call takes %d checks and as many groups at most", client.MaxChecks))
+	}
+	about := refusal.Parse(&p, "principal", refusal.Optional(acl.ParsePrincipal), req.Principal)
+	var groups []acl.Principal
+	for i, name := range req.Groups {
+		groups = append(groups, refusal.Parse(&p, fmt.Sprintf("groups[%d]", i), acl.Group, strings.TrimPrefix(name, "group:")))
+	}
+	if about == acl.Anonymous && len(groups) > 0 {
+		p.Add("groups", errors.New("anonymous is in no group"))
+	}
+	var questions []question
+	for i, in := range req.Checks {
+		questions = append(questions, parseQuestion(&p, fmt.Sprintf("checks[%d].", i), in))
+	}
+	if err := p.Err(); err != nil {
+		return client.CheckResponse{}, err
+	}
+	if about == "" {
+		about = caller.Principal
+	}
+	return authority.Survey(caller, func(v permit.View) (response client.CheckResponse, err error) {
+		subject, scope, note := v.Subject, v.Actor.Scope, ""
+		if about != caller.Principal || len(groups) > 0 {
+			for _, q := range questions {
+				if err := v.NeedToManage(q.region, acl.Read); err != nil {
+					return response, err
+				}
+			}
+			if scope = nil; len(questions) > 0 {
+				subject, note, err = suppose(v, about, groups)
+			}
+		}
+		if err == nil {
+			subject = subject.On(v.Budget)
+			withoutScopes := sync.OnceValue(subject.WithoutScopes)
+			response.Results = convert(questions, func(q question) client.Verdict {
+				answer := verdict(q, q.ask(subject, scope), note)
+				if answer.Grant == nil && !q.whole {
+					if d := q.ask(withoutScopes(), nil); d.Allowed {
+						answer.Reason += fmt.Sprintf("; %s would, but this is outside the scope in which that role is held", d.Grant)
+					}
+				}
+				return answer
+			})
+		}
+		return response, err
+	})
+}
+
+// suppose returns the subject that a principal would be, with a note on what was assumed.
+func suppose(v permit.View, p acl.Principal, groups []acl.Principal) (s *acl.Subject, note string, err error) {
+	identity := acl.Identity{Principal: p}
+	switch o := v.Owners[p]; {
+	case o != nil && o.Disabled:
+		return v.SubjectOf(v.Anonymous), fmt.Sprintf("%s is disabled and counts as anonymous: ", p), nil
+	case o != nil:
+		identity = o.Identity
+	case p.Kind() == acl.KindAccount, p.Kind() == acl.KindRole && v.Roles[p] == nil:
+		return nil, "", refusal.Missing(p)
+	case p.Kind() == acl.KindRole:
+		return v.Policy.Holding(p), "bound everywhere: ", nil
+	}
+	identity.Groups = slices.Concat(identity.Groups, groups)
+	return v.Policy.Subject(identity), "", nil
+}
+
+func verdict(q question, d acl.Decision, note string) client.Verdict {
+	v := client.Verdict{Allowed: d.Allowed}
+	if d.Grant != nil {
+		v.Grant = new(conferredToWire(*d.Grant))
+	}
+	switch {
+	case d.OnlyAnonymous:
+		v.Reason = fmt.Sprintf("allowed only because everyone is, by %s", d.Grant)
+	case d.Allowed:
+		v.Reason = fmt.Sprintf("allowed by %s", d.Grant)
+	case d.OutOfScope:
+		v.Reason = fmt.Sprintf("outside the token's scope, although its owner has %s", d.Grant)
+	case d.Grant != nil:
+		v.Reason = fmt.Sprintf("refused by %s", d.Grant)
+	case q.whole:
+		v.Reason = fmt.Sprintf("no grant gives %s on all of %s", q.capability, q.resource)
+	default:
+		v.Reason = fmt.Sprintf("no grant gives %s on %s", q.capability, q.resource)
+	}
+	v.Reason = note + v.Reason
+	return v
+}
+
+// WhoCan lists the principals that are allowed something. What comes through anonymous is listed
+// once, under anonymous.
+func (r *Reports) WhoCan(_ context.Context, caller authority.Caller, in client.Question, w Window) (page client.Page[client.Holder], err error) {
+	var p refusal.Problems
+	q := parseQuestion(&p, "", in)
+	if err := p.Err(); err != nil {
+		return page, err
+	}
+	return authority.Survey(caller, func(v permit.View) (client.Page[client.Holder], error) {
+		if err := v.NeedToManage(q.region, acl.Read); err != nil {
+			return page, err
+		}
+		candidates := slices.AppendSeq(slices.Collect(v.Policy.Holders()), maps.Keys(v.Owners))
+		for group := range v.Groups {
+			candidates = append(candidates, v.Policy.Members(group)...)
+		}
+		// What anonymous is given with {self} reaches one user and not anonymous, so that user is listed.
+		open := q.ask(v.Policy.Alone(acl.Anonymous).On(v.Budget), nil).Allowed
+		return scanPrincipals(w, candidates, func(who acl.Principal) (client.Holder, bool) {
+			if who.Kind() == acl.KindRole || !w.finds(string(who)) {
+				return client.Holder{}, false
+			}
+			subject := v.Policy.Alone(who)
+			if who.CanLogIn() {
+				if subject, _, err = suppose(v, who, nil); err != nil {
+					return client.Holder{}, false
+				}
+			}
+			d := q.ask(subject.On(v.Budget), nil)
+			if !d.Allowed || d.OnlyAnonymous && open && who != acl.Anonymous {
+				return client.Holder{}, false
+			}
+			return client.Holder{Principal: string(who), Grant: conferredToWire(*d.Grant)}, true
+		})
+	})
+}

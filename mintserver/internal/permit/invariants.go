@@ -1,0 +1,143 @@
+package permit
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
+)
+
+// keepAdministrator refuses changes after which no enabled account or user would hold all of admin/*.
+// It tries them on the model and takes them back, which readers never see.
+func keepAdministrator(memory Memory, changes []model.Change) error {
+	relevant := slices.DeleteFunc(slices.Clone(changes), func(c model.Change) bool {
+		return c.Grant != nil && !c.Grant.Pattern.IsAdmin() && !c.Grant.Pattern.UsesScope() && c.Grant.Effect == acl.Allow
+	})
+	if !slices.ContainsFunc(relevant, mayNarrow) {
+		return nil
+	}
+	lost := false
+	memory.Try(func(m *model.Model) {
+		undo := make([]model.Change, len(relevant))
+		for i, c := range relevant {
+			undo[i] = m.Stored(c)
+			m.Apply(c)
+		}
+		kept := m.HasAdministrator()
+		for _, c := range slices.Backward(undo) {
+			m.Apply(c)
+		}
+		lost = !kept && m.HasAdministrator()
+	})
+	if !lost {
+		return nil
+	}
+	return refusal.Conflict(client.CodeLastAdministrator,
+		"this would leave no administrator: first give another account or user all capabilities on admin/*")
+}
+
+// mayNarrow leaves out a login's change of groups: the provider has the last word on those.
+func mayNarrow(c model.Change) bool {
+	switch {
+	case c.Grant != nil:
+		return c.Remove == (c.Grant.Effect == acl.Allow)
+	case c.Account != nil:
+		return c.Remove || c.Account.Disabled
+	case c.User != nil:
+		return c.Remove || c.User.Disabled
+	case c.Role != nil:
+		return c.Remove || c.Role.Disabled
+	}
+	return c.Remove
+}
+
+// checkConsistent refuses changes that would leave a reference to nothing, which a later account
+// or role of that name would inherit.
+func (d *Draft) checkConsistent(changes []model.Change) error {
+	after := map[acl.Principal]bool{}
+	for _, c := range changes {
+		if p := c.Principal(); p != "" {
+			after[p] = !c.Remove
+		}
+	}
+	exists := func(p acl.Principal) bool {
+		if present, changed := after[p]; changed {
+			return present
+		}
+		return d.Owners[p] != nil || d.Groups[p] != nil || d.Roles[p] != nil
+	}
+	for _, c := range changes {
+		if c.Remove {
+			continue
+		}
+		if _, about, detail := model.Describe(c, c); token.Redact(string(about)+" "+detail) != string(about)+" "+detail {
+			return refusal.Invalid("body", refusal.ErrHoldsToken)
+		}
+		for _, p := range c.References() {
+			if !exists(p) {
+				return refusal.Missing(p)
+			}
+		}
+	}
+	if err := d.checkScopeMatters(changes); err != nil {
+		return err
+	}
+	return d.checkCertificateNames(changes)
+}
+
+// checkScopeMatters refuses to give a scope to a role that is not written for one, such as admin:
+// it would be left with little or nothing of what its name promises.
+func (d *Draft) checkScopeMatters(changes []model.Change) error {
+	check := d.ScopeCheck(changes)
+	for _, c := range changes {
+		if err := check(c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ScopeCheck returns the check that a scope matters, for any one of the changes.
+func (d *Draft) ScopeCheck(changes []model.Change) func(model.Change) error {
+	added, verdicts := additions(changes), map[acl.Principal]error{}
+	return func(c model.Change) error {
+		if c.Binding == nil || c.Remove || c.Binding.Scope == acl.Everywhere {
+			return nil
+		}
+		role := c.Binding.Role
+		err, checked := verdicts[role]
+		if !checked {
+			grants := slices.Concat(d.Policy.GrantsOf(role), added.Grants[role])
+			holdsRoles := len(d.Policy.BindingsOf(role))+len(added.Bindings[role]) > 0
+			if len(grants) > 0 && !holdsRoles && !slices.ContainsFunc(grants, func(g acl.Grant) bool { return g.Pattern.UsesScope() }) {
+				err = refusal.Invalid("scope", errors.New("no grant of the role "+role.Name()+" holds {scope}, so it is not made for a scope: bind it without one, or bind another role"))
+			}
+			verdicts[role] = err
+		}
+		return err
+	}
+}
+
+// checkCertificateNames keeps each certificate name to one account.
+func (d *Draft) checkCertificateNames(changes []model.Change) error {
+	changed, claimed := map[acl.Principal]bool{}, map[string]bool{}
+	for _, c := range changes {
+		changed[c.Principal()] = true
+	}
+	for _, c := range changes {
+		if c.Account == nil || c.Remove {
+			continue
+		}
+		for _, name := range c.Account.CertificateNames {
+			if holder := d.Certificates[name]; claimed[name] || holder != nil && !changed[holder.Account.Name] {
+				return refusal.Conflict(client.CodeAlreadyExists, "certificate_names: another account lists %q", name)
+			}
+			claimed[name] = true
+		}
+	}
+	return nil
+}

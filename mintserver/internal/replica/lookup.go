@@ -1,0 +1,147 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"hash/maphash"
+	"net/netip"
+	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+)
+
+// Find returns a token and its owner, and notes the use. It returns neither if the token is unknown or
+// has expired, or if its owner is disabled or gone. The error says that it cannot tell.
+func (r *Replica) Find(ctx context.Context, hash token.Hash, from netip.Addr) (*Token, *model.Owner, error) {
+	now := time.Now()
+	if err := r.ensureCurrent(ctx, now); err != nil {
+		return nil, nil, err
+	}
+	t := r.cache.get(hash)
+	if t == nil {
+		var err error
+		if t, err = r.lookUp(ctx, hash, from); err != nil {
+			return nil, nil, err
+		}
+		now = time.Now()
+	}
+	if now = r.clockAt(now); t == nil || t.expired(now) {
+		return nil, nil, nil
+	}
+	r.mu.RLock()
+	o := r.model.Owners[t.Principal]
+	r.mu.RUnlock()
+	if o == nil || o.Disabled || o.ID != t.OwnerID {
+		return nil, nil, nil
+	}
+	t.touch(now)
+	return t, o, nil
+}
+
+// Remember caches a new token once write has stored it, unless a revoke has come in between.
+func (r *Replica) Remember(row store.Token, write func() error) error {
+	t, err := newToken(row)
+	if err != nil {
+		return err
+	}
+	fill := r.cache.begin(row.Hash)
+	defer fill.end()
+	if err := write(); err != nil {
+		return err
+	}
+	fill.keep(t)
+	return nil
+}
+
+const (
+	lookupTimeout   = 2 * time.Second
+	lookupLanes     = 64
+	lookupsEachLane = 2
+)
+
+// lookupLimiter gives each client address a narrow lane to the database, so that a flood of unknown
+// tokens from one address waits behind itself and not in front of others. Cached tokens need no lane.
+type lookupLimiter struct {
+	seed  maphash.Seed
+	lanes [lookupLanes]chan struct{}
+}
+
+func newLookupLimiter() lookupLimiter {
+	l := lookupLimiter{seed: maphash.MakeSeed()}
+	for i := range l.lanes {
+		l.lanes[i] = make(chan struct{}, lookupsEachLane)
+	}
+	return l
+}
+
+func (l *lookupLimiter) lane(from netip.Addr) chan struct{} {
+	address := from.As16()
+	key := address[:]
+	if from.Unmap().Is6() {
+		key = key[:8] // one host has a whole /64
+	}
+	return l.lanes[maphash.Bytes(l.seed, key)%lookupLanes]
+}
+
+// lookUp reads a token from the database. It returns nil for an unknown one, and remembers nothing of it.
+func (r *Replica) lookUp(ctx context.Context, hash token.Hash, from netip.Addr) (*Token, error) {
+	patience := r.patience(ctx, lookupTimeout)
+	if patience == 0 {
+		return nil, errStale
+	}
+	waiting, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	lane := r.lookups.lane(from)
+	select {
+	case lane <- struct{}{}:
+	case <-waiting.Done():
+		r.counts.shed.Add(1)
+		return nil, refusal.Unavailable("too many unknown tokens are being checked")
+	}
+	type answer struct {
+		token *Token
+		err   error
+	}
+	answered := make(chan answer, 1)
+	// The read outlives a request that gives up: cancelling it would cost its connection, and a
+	// database that is slow to connect to would then never be read at all.
+	go func() {
+		defer func() { <-lane }()
+		t, err := r.readToken(hash)
+		answered <- answer{t, err}
+	}()
+	select {
+	case got := <-answered:
+		return got.token, got.err
+	case <-waiting.Done():
+		return nil, refusal.Unavailable("the database is too slow to check a token")
+	}
+}
+
+func (r *Replica) readToken(hash token.Hash) (*Token, error) {
+	if t := r.cache.get(hash); t != nil {
+		return t, nil
+	}
+	ctx, cancel := context.WithTimeout(r.background, queryTimeout)
+	defer cancel()
+	r.counts.lookups.Add(1)
+	fill := r.cache.begin(hash)
+	defer fill.end()
+	row, err := r.store.TokenByHash(ctx, hash)
+	if err == nil && row.ParentID != "" {
+		err = r.store.Adopt(ctx, row)
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	t, err := newToken(row)
+	if err == nil && !row.Revoking && !t.expired(r.Now()) {
+		fill.keep(t)
+	}
+	return t, err
+}
