@@ -35,7 +35,7 @@ lint: ## Check formatting, types and style, tests included, and that the Go API 
 baseline: ## At a release, record the commands, variables, routes and fields that later ones must keep
 	$(GO) test -run '^TestReleased' $$(git grep -l '^func TestReleased' -- '*_test.go' | xargs -n1 dirname | sort -u | sed 's|^|./|') -record-release
 
-bench: ## Measure each goal of docs/performance.md beside its baseline
+bench: ## Measure each goal of docs/reference/performance.md beside its baseline
 	$(GO) test -tags bench -run NONE -bench . -benchtime 1x -timeout 25m ./e2e/bench
 
 dist: ## Build the release archives into dist/

@@ -18,7 +18,7 @@ import (
 )
 
 // Config holds a server's settings. The zero value of each is its default, and each is described
-// with its flag in docs/server.md.
+// with its flag in docs/reference/settings.md.
 type Config struct {
 	// DB is the path of a SQLite file, aapi.db by default, or PostgreSQL as a postgres:// URL or in
 	// libpq's form, "host=db dbname=aapi".

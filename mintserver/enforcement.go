@@ -21,7 +21,7 @@ import (
 )
 
 // GatewayConfig holds the settings of enforcement and the gateway. Each is described with its flag
-// in docs/gateway.md.
+// in docs/reference/settings.md.
 type GatewayConfig struct {
 	// Upstream, if set, is the URL to which [Server.Handler] passes the requests for artifacts.
 	Upstream string

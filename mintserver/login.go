@@ -16,7 +16,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
 )
 
-// LoginConfig holds the settings of login for people, which docs/login.md describes. Login and the
+// LoginConfig holds the settings of login for people, which docs/guides/login.md describes. Login and the
 // console are on if OIDC has an Issuer or LDAP has a URL.
 type LoginConfig struct {
 	OIDC OIDCConfig

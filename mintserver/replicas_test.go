@@ -527,7 +527,7 @@ func TestAReplicasSeriesDoNotGrowWithTrafficAndAreAllDocumented(t *testing.T) {
 	if !slices.Equal(first, series) {
 		t.Errorf("the series grew from %q to %q", first, series)
 	}
-	manual, err := os.ReadFile("../docs/observability.md")
+	manual, err := os.ReadFile("../docs/operations/observability.md")
 	r.must(err)
 	var missing error
 	for _, name := range series {
@@ -536,7 +536,7 @@ func TestAReplicasSeriesDoNotGrowWithTrafficAndAreAllDocumented(t *testing.T) {
 			name = strings.TrimSuffix(name, part)
 		}
 		if !strings.Contains(string(manual), "| `"+name+"`") {
-			missing = errors.Join(missing, errors.New("docs/observability.md lacks "+name))
+			missing = errors.Join(missing, errors.New("docs/operations/observability.md lacks "+name))
 		}
 	}
 	r.must(missing)

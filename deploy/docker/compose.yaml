@@ -1,4 +1,4 @@
-# Two replicas on one PostgreSQL. docs/deploy.md has the commands.
+# Two replicas on one PostgreSQL. docs/operations/deploy.md has the commands.
 
 x-replica: &replica
   image: ${AAPI_IMAGE:-localhost/aapi:latest}

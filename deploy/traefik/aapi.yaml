@@ -1,6 +1,6 @@
 # UNTESTED: unlike the nginx and Caddy samples, this file has never been run.
 #
-# Traefik v3 in front of an upstream, asking aapi about each request: see docs/forward-auth.md.
+# Traefik v3 in front of an upstream, asking aapi about each request: see docs/guides/forward-auth.md.
 # It is a dynamic configuration for the file provider, and expects an entry point named websecure.
 # Change the name, the certificate and the two addresses.
 # The upstream checks nothing itself, so only Traefik and aapi may be able to reach it.

@@ -1,6 +1,6 @@
 //go:build bench
 
-// Package bench measures each goal of docs/performance.md beside its baseline. Run it with make bench.
+// Package bench measures each goal of docs/reference/performance.md beside its baseline. Run it with make bench.
 //
 // The two sides of a comparison take turns, and each figure is the median of the rounds, so that
 // whatever else the machine does falls on both.

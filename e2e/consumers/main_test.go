@@ -1,6 +1,6 @@
 //go:build e2e
 
-// Package consumers_test follows docs/consumers.md with the real agents and clients, on each host.
+// Package consumers_test follows docs/guides/consumers.md with the real agents and clients, on each host.
 package consumers_test
 
 import (

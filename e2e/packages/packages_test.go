@@ -1,6 +1,6 @@
 //go:build e2e
 
-// Package packages_test runs the set-ups of docs/clients.md with the real package clients, through the
+// Package packages_test runs the set-ups of docs/guides/clients.md with the real package clients, through the
 // gateway and through the sample proxies, with tokens from Vault or OpenBao.
 package packages_test
 

@@ -124,7 +124,7 @@ func TestTheManifestsThatEnforceStartClosed(t *testing.T) {
 func TestTheComponentGivesVaultThePluginsVolume(t *testing.T) {
 	dir := harness.Dir(t)
 	check(t, os.CopyFS(dir+"/vault-plugin", os.DirFS(root+"/deploy/kubernetes/vault-plugin")))
-	example := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindStringSubmatch(readFile(t, root, "docs/deploy.md"))[1]
+	example := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindStringSubmatch(readFile(t, root, "docs/operations/deploy.md"))[1]
 	writeFile(t, dir+"/kustomization.yaml", replaced(t, example, "v0.1.0", version))
 	writeFile(t, dir+"/vault.yaml", `{apiVersion: apps/v1, kind: StatefulSet, metadata: {name: prod-vault, labels: {app.kubernetes.io/name: vault}},
   spec: {template: {spec: {containers: [{name: vault, image: vault, volumeMounts: [{name: data, mountPath: /vault/data}]}]}}}}`)
@@ -142,7 +142,7 @@ func TestTheDeploymentFilesNameOnlySettingsThatExist(t *testing.T) {
 	}
 	for _, file := range []string{
 		"deploy/docker/compose.yaml", "deploy/docker/server.Dockerfile", "deploy/systemd/aapi.env", "deploy/systemd/aapi.service",
-		"deploy/kubernetes/server/deployment.yaml", "deploy/kubernetes/server/kustomization.yaml", "docs/deploy.md",
+		"deploy/kubernetes/server/deployment.yaml", "deploy/kubernetes/server/kustomization.yaml", "docs/operations/deploy.md",
 	} {
 		for _, name := range setting.FindAllString(readFile(t, root, file), -1) {
 			if !exists[name] {

@@ -16,10 +16,10 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 )
 
-// runFromManual runs the line of docs/replicas.md that begins with prefix.
+// runFromManual runs the line of docs/operations/replicas.md that begins with prefix.
 func runFromManual(t *testing.T, dir, db, prefix string) string {
 	t.Helper()
-	manual, err := os.ReadFile("../../docs/replicas.md")
+	manual, err := os.ReadFile("../../docs/operations/replicas.md")
 	must(t, err)
 	line := regexp.MustCompile(`(?m)^` + prefix + `.*$`).Find(manual)
 	if line == nil {

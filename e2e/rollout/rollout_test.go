@@ -1,6 +1,6 @@
 //go:build e2e
 
-// Package rollout follows docs/rollout.md with the real programs.
+// Package rollout follows docs/guides/rollout.md with the real programs.
 package rollout
 
 import (

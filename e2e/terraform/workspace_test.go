@@ -72,7 +72,7 @@ func newWorkspace(t *testing.T, tool string, env ...string) *workspace {
 	return w
 }
 
-// offer puts a provider into the mirror, laid out as docs/terraform.md says.
+// offer puts a provider into the mirror, laid out as docs/guides/terraform.md says.
 func (w *workspace) offer(source, version, binary string) {
 	for _, registry := range []string{"registry.terraform.io", "registry.opentofu.org"} {
 		dir := filepath.Join(w.mirror, registry, source, version, runtime.GOOS+"_"+runtime.GOARCH)

@@ -60,7 +60,7 @@ func testTemplatedScope(t *testing.T, s stack) {
 	wantError(t, err, "no entity")
 }
 
-// testKubernetes follows docs/vault-operations.md with the host's real Kubernetes auth method. The
+// testKubernetes follows docs/guides/vault.md with the host's real Kubernetes auth method. The
 // API server is a stand-in that approves one pod's token.
 func testKubernetes(t *testing.T, s stack) {
 	const subject, uid = "system:serviceaccount:app:builder", "0b6a3c1e-7f55-4c57-9d3e-2f1f6f3f8a10"

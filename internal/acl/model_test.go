@@ -11,7 +11,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 )
 
-// The model follows the rules as docs/auth.md words them, by regular expressions and a scan of all grants.
+// The model follows the rules as docs/reference/access.md words them, by regular expressions and a scan of all grants.
 
 func modelMatches(pattern, resource, self string) bool {
 	if strings.Contains(pattern, "{self}") && (self == "" || strings.Contains(self, "/")) {

@@ -9,10 +9,10 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 )
 
-var update = flag.Bool("update", false, "rewrite the tables in docs/routes.md")
+var update = flag.Bool("update", false, "rewrite the tables in docs/reference/routes.md")
 
 func TestTheDocsShowTheCurrentTables(t *testing.T) {
-	const page = "../../docs/routes.md"
+	const page = "../../docs/reference/routes.md"
 	content, err := os.ReadFile(page)
 	if err != nil {
 		t.Fatal(err)
@@ -33,6 +33,6 @@ func TestTheDocsShowTheCurrentTables(t *testing.T) {
 			t.Fatal(err)
 		}
 	} else if have != want {
-		t.Error("docs/routes.md is out of date: run go test ./internal/route -run Docs -update")
+		t.Error("docs/reference/routes.md is out of date: run go test ./internal/route -run Docs -update")
 	}
 }

@@ -12,7 +12,7 @@ configMapGenerator:
     behavior: merge
     literals:
       - AUTH_ENFORCE=false
-      # Where docs/rollout.md begins.
+      # Where docs/guides/rollout.md begins.
       - AUTH_NEW_DATABASE=open
 
 # Without the database no replica passes readyz, and the Service would stop traffic that an observing

@@ -18,7 +18,7 @@ type Shell struct {
 	Env  []string
 }
 
-// Shell returns a shell with the two variables of docs/clients.md.
+// Shell returns a shell with the two variables of docs/guides/clients.md.
 func (f *Front) Shell(t testing.TB, token string) *Shell {
 	t.Helper()
 	home := harness.Dir(t)

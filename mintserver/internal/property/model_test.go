@@ -1,4 +1,4 @@
-// Package property_test holds a running server to the rules of access as docs/auth.md words them, over
+// Package property_test holds a running server to the rules of access as docs/reference/access.md words them, over
 // seeded random policies. It knows the server only as its clients do, and shares no code with acl.
 package property_test
 

@@ -192,21 +192,16 @@ func TestABadSettingStopsTheStartAndIsNamed(t *testing.T) {
 }
 
 func TestTheDocsListEverySetting(t *testing.T) {
-	pages, _ := filepath.Glob("../../../../docs/*.md")
-	var docs strings.Builder
-	for _, page := range pages {
-		text, err := os.ReadFile(page)
-		if err != nil {
-			t.Fatal(err)
-		}
-		docs.Write(text)
+	docs, err := os.ReadFile("../../../../docs/reference/settings.md")
+	if err != nil {
+		t.Fatal(err)
 	}
 	variables := regexp.MustCompile(`\bAUTH_\w+`).FindAllString(environment{}.run(t, "", "serve", "--help").stdout, -1)
 	if len(variables) < 20 {
 		t.Fatalf("the help names only %v", variables)
 	}
 	for _, variable := range variables {
-		if !strings.HasSuffix(variable, "_FILE") && !strings.Contains(docs.String(), variable) {
+		if !strings.HasSuffix(variable, "_FILE") && !strings.Contains(string(docs), "`"+variable+"`") {
 			t.Errorf("%s is not documented", variable)
 		}
 	}

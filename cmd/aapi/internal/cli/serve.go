@@ -20,7 +20,7 @@ func databaseSetting(db *string) setting {
 func listenSettings(cfg *mintserver.Config) []setting {
 	return []setting{
 		{name: "listen", fallback: "127.0.0.1:8080", set: into(&cfg.Listen, parseText), usage: "the `address` to serve on"},
-		{name: "tls-cert", set: into(&cfg.TLSCert, parseText), usage: "serve TLS with this PEM `file`, loaded again when it changes"},
+		{name: "tls-cert", set: into(&cfg.TLSCert, parseText), usage: "serve TLS with this PEM `file`, loaded again within a second of changing"},
 	}
 }
 
@@ -28,12 +28,12 @@ func serverSettings(cfg *mintserver.Config) []setting {
 	return append(listenSettings(cfg), []setting{
 		{name: "tls-key", set: into(&cfg.TLSKey, parseText), usage: "the certificate's key, a PEM `file`"},
 		{name: "tls-client-ca", set: into(&cfg.TLSClientCA, parseText), usage: "verify client certificates against this PEM `file`"},
-		{name: "mint-requires-client-cert", boolean: true, set: into(&cfg.MintRequiresClientCert, parseBool), usage: "make and renew tokens only for callers with a client certificate"},
+		{name: "mint-requires-client-cert", boolean: true, set: into(&cfg.MintRequiresClientCert, parseBool), usage: "make, renew and rotate accounts' tokens only for callers with a client certificate"},
 		databaseSetting(&cfg.DB),
 		{name: "enforce", boolean: true, set: into(&cfg.Enforce, parseBool), usage: "refuse the artifact requests that no grant allows; otherwise only observe"},
 		{name: "new-database", fallback: "open", set: into(&cfg.NewDatabase, parseNewDatabase), usage: "the `state` of a new database: open to anonymous, or closed"},
-		{name: "public-url", set: into(&cfg.PublicURL, parseText), usage: "the `URL` that clients use, for challenges and login redirects"},
-		{name: "trusted-proxies", set: into(&cfg.TrustedProxies, parseNetworks), usage: "`networks` that are believed about a client's address and scheme"},
+		{name: "public-url", set: into(&cfg.PublicURL, parseText), usage: "the `URL` that clients use, for challenges, login redirects and links"},
+		{name: "trusted-proxies", set: into(&cfg.TrustedProxies, parseNetworks), usage: "`networks` whose X-Forwarded-For and X-Forwarded-Proto are believed"},
 		{name: "owner-role", fallback: "owner", set: into(&cfg.OwnerRole, parseText), usage: "the `role` bound to whoever creates a repository, or none"},
 		{name: "max-personal-ttl", fallback: "90d", set: into(&cfg.MaxPersonalTTL, parsePositiveDuration), usage: "the longest `duration` of a personal token"},
 		{name: "max-staleness", fallback: "3s", set: into(&cfg.MaxStaleness, parsePositiveDuration), usage: "the `duration` for which to go on deciding without the database"},
@@ -42,7 +42,7 @@ func serverSettings(cfg *mintserver.Config) []setting {
 		{name: "audit-log", set: into(&cfg.AuditLog, parseText), usage: "write decisions as JSON lines to this `file`, or - for standard output"},
 		{name: "audit-retention", set: into(&cfg.AuditRetention, parseRetention), usage: "delete records of changes after this `duration`; by default never"},
 		{name: "drain-delay", set: into(&cfg.DrainDelay, parseDuration), usage: "on SIGTERM, go on serving but report not ready for this `duration`"},
-		{name: "drain-timeout", fallback: "30s", set: into(&cfg.DrainTimeout, parsePositiveDuration), usage: "then give requests under way this `duration`"},
+		{name: "drain-timeout", fallback: "30s", set: into(&cfg.DrainTimeout, parsePositiveDuration), usage: "after the drain delay, give requests under way this `duration`"},
 		{name: "admin-token-path", set: into(&cfg.AdminTokenPath, parseText), usage: "the `file` for a new database's admin token; by default beside the SQLite file"},
 		{name: "bootstrap-token", secret: true, noFlag: true, set: into(&cfg.BootstrapToken, parseText), usage: "the admin token of a new database"},
 	}...)
@@ -61,13 +61,13 @@ type logging struct {
 
 func (l *logging) settings() []setting {
 	return []setting{
-		{name: "log-level", fallback: "info", usage: "the `level`: debug, info, warn or error", set: func(text string) error {
+		{name: "log-level", fallback: "info", usage: "the log's `level`: debug, info, warn or error", set: func(text string) error {
 			if l.level.UnmarshalText([]byte(text)) != nil {
 				return errors.New("must be debug, info, warn or error")
 			}
 			return nil
 		}},
-		{name: "log-format", fallback: "text", usage: "the `format`: text or json", set: func(text string) error {
+		{name: "log-format", fallback: "text", usage: "the log's `format`: text or json", set: func(text string) error {
 			if l.json = strings.EqualFold(text, "json"); !l.json && !strings.EqualFold(text, "text") {
 				return errors.New("must be text or json")
 			}

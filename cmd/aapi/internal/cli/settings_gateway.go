@@ -7,7 +7,7 @@ func gatewaySettings(cfg *mintserver.Config) []setting {
 	return []setting{
 		{name: "upstream", set: into(&g.Upstream, parseText), usage: "be a gateway: pass the requests for artifacts to this `URL`"},
 		routesSetting(&g.Routes),
-		{name: "upstream-ca", set: into(&g.UpstreamCA, parseText), usage: "trust the authorities in this PEM `file` for the upstream"},
+		{name: "upstream-ca", set: into(&g.UpstreamCA, parseText), usage: "trust only the authorities in this PEM `file` for the upstream"},
 		{name: "upstream-authorization", secret: true, noFlag: true, set: into(&g.UpstreamAuthorization, parseText), usage: "the Authorization header to present to the upstream"},
 		{name: "probe-url", set: into(&g.ProbeURL, parseText), usage: "without --upstream, the `URL` at which forward-auth asks whether a target exists"},
 		remoteHostsSetting(&g.RemoteHosts),

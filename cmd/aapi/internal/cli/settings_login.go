@@ -16,7 +16,7 @@ func loginSettings(cfg *mintserver.Config) []setting {
 		{name: "oidc-client-secret", secret: true, noFlag: true, set: into(&oidc.ClientSecret, parseText), usage: "this server's secret at the OIDC issuer"},
 		{name: "oidc-user-claim", set: into(&oidc.UserClaim, parseText), usage: "the `claim` that names a user; by default sub"},
 		{name: "oidc-groups-claim", set: into(&oidc.GroupsClaim, parseText), usage: "the `claim` that lists groups; by default groups"},
-		{name: "oidc-scopes", set: into(&oidc.Scopes, parseList), usage: "`scopes` to ask for; by default profile, email and groups, where offered"},
+		{name: "oidc-scopes", set: into(&oidc.Scopes, parseList), usage: "`scopes` to ask for besides openid; by default profile, email and groups, where offered"},
 		{name: "oidc-group-rules", set: into(&oidc.GroupRules, parseGroupRules), usage: rulesUsage},
 		{name: "oidc-ca-cert", set: into(&oidc.CACert, parseText), usage: "verify the issuer against this PEM `file`"},
 		{name: "ldap-url", set: into(&ldap.URL, parseText), usage: "let people log in with a password of the directory at this `URL`"},

@@ -45,7 +45,7 @@ func TestDocsAreCurrent(t *testing.T) {
 func renderDocs(schema *tfprotov6.GetProviderSchemaResponse) map[string]string {
 	pages := map[string]string{}
 	index := renderPage("aapi provider", "provider", schema.Provider) +
-		"\nSee [Terraform](../terraform.md) for installation and for credentials from Vault.\n\n## Resources\n\n"
+		"\nSee [Terraform](../guides/terraform.md) for installation and for credentials from Vault.\n\n## Resources\n\n"
 	for _, kind := range slices.Sorted(maps.Keys(schema.ResourceSchemas)) {
 		short := strings.TrimPrefix(kind, "aapi_")
 		pages["resources/"+short+".md"] = renderPage(kind, short, schema.ResourceSchemas[kind]) + renderImport(kind)
