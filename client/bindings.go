@@ -18,7 +18,7 @@ type Binding struct {
 	Principal string `json:"principal"`
 	Role      string `json:"role"`
 	Scope     string `json:"scope" doc:"Empty for everywhere or, if the principal is a role, for wherever that role is held"`
-	Warning   string `json:"warning,omitempty" doc:"Why the scope probably misses its aim, with the likely spelling"`
+	Warning   string `json:"warning,omitempty" doc:"Why the scope probably misses its aim and, except in lists, what it cuts off the role; one to a line"`
 }
 
 // BindingFilter narrows a list of bindings. The zero value lists all that the caller may read.

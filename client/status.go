@@ -42,6 +42,7 @@ const (
 	FindingAnonymousChanges  FindingCode = "anonymous_changes"   // anonymous may create, write or delete
 	FindingEveryoneManages   FindingCode = "everyone_manages"    // a whole class of callers can give itself any access
 	FindingExceptionMisses   FindingCode = "exception_misses"    // an exception probably does not match what was meant
+	FindingOutsideScope      FindingCode = "outside_scope"       // a role names something outside the scope that it is bound in
 	FindingPlainHTTP         FindingCode = "plain_http"          // the public URL is not https
 	FindingEveryProxyTrusted FindingCode = "every_proxy_trusted" // any client may state its own address
 	FindingShortAuditTrail   FindingCode = "short_audit_trail"   // records of changes are deleted within a day

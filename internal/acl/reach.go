@@ -1,9 +1,6 @@
 package acl
 
-import (
-	"slices"
-	"strings"
-)
+import "slices"
 
 // Held is a binding as someone holds it, directly or through other roles.
 type Held struct {
@@ -180,38 +177,4 @@ func (p *Policy) ScopesOf(role Principal) []BindingScope {
 	}
 	slices.Sort(scopes)
 	return slices.Compact(scopes)
-}
-
-// CutOff returns, sorted, the allows that b's role names outside b's scope, where b gives nothing.
-// Of the role's own it returns those that lie outside even in part. Of the roles that it holds it
-// returns only what lies wholly outside, since to hold admin inside a scope is to want it cut down.
-func (p *Policy) CutOff(b Binding) []Pattern {
-	if b.Scope == Everywhere {
-		return nil
-	}
-	var lost []Pattern
-	w := walk{viewer: viewer{anyone: true}, policy: p}
-	areas := b.Scope.areas()
-	for _, h := range w.from(Everywhere, b) {
-		for _, g := range p.GrantsOf(h.Role) {
-			if g.Effect != Allow || g.Pattern.UsesScope() {
-				continue
-			}
-			parts := w.confine(nil, g, areas)
-			whole := slices.ContainsFunc(parts, func(part Grant) bool { return part.Pattern.Contains(g.Pattern) })
-			if len(parts) == 0 || !whole && h.Role == b.Role && !b.Role.IsBuiltin() {
-				lost = append(lost, g.Pattern)
-			}
-		}
-		for _, inner := range p.BindingsOf(h.Role) {
-			if inner.Scope == Everywhere || p.disabled[inner.Role] {
-				continue
-			}
-			if _, meets := w.common(b.Scope, inner.Scope); !meets {
-				lost = append(lost, inner.Scope.Contents())
-			}
-		}
-	}
-	slices.SortFunc(lost, func(a, b Pattern) int { return strings.Compare(a.text, b.text) })
-	return slices.CompactFunc(lost, func(a, b Pattern) bool { return a.text == b.text })
 }

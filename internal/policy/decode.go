@@ -56,7 +56,9 @@ func Read(name string, r io.Reader) (*File, error) {
 		f.decode(root)
 		state, invalid := Compile(f.Policy)
 		f.note(invalid)
-		f.warn(state.Warnings)
+		if len(invalid) == 0 {
+			f.warn(append(state.Warnings, state.cutOffWarnings()...))
+		}
 	}
 	if err := f.problems.Err(); err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package policy
 import (
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
@@ -143,4 +144,18 @@ func FoldGrants(grants []acl.Grant) []client.PolicyGrant {
 		entry.Capabilities = append(entry.Capabilities, client.Capability(g.Capability.String()))
 	}
 	return folded
+}
+
+// cutOffWarnings names the bindings whose scope cuts off part of a role that the state defines.
+func (s State) cutOffWarnings() (warnings []client.FieldError) {
+	rules := sync.OnceValue(s.Rules)
+	for _, b := range slices.SortedFunc(maps.Keys(s.Bindings), acl.CompareBindings) {
+		if !b.MayCutOff() {
+			continue
+		}
+		if lost := rules().CutOff(b); len(lost) > 0 {
+			warnings = append(warnings, client.FieldError{Field: s.Bindings[b] + ".scope", Message: b.CutOffWarning(lost)})
+		}
+	}
+	return warnings
 }

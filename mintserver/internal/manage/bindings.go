@@ -38,7 +38,10 @@ func (m *Manager) Bind(ctx context.Context, caller authority.Caller, spec client
 		return binding, false, err
 	}
 	created, err = m.commitOne(ctx, caller, model.Change{Binding: &b})
-	return bindingToWire(b), created, err
+	if err != nil {
+		return binding, false, err
+	}
+	return describeBinding(caller, b), created, nil
 }
 
 func (m *Manager) findBinding(ctx context.Context, caller authority.Caller, id string) (acl.Binding, error) {
@@ -54,7 +57,7 @@ func (m *Manager) Binding(ctx context.Context, caller authority.Caller, id strin
 	if err == nil && !authority.Read(caller, func(v permit.View) bool { return v.SeesBinding(b) }) {
 		return client.Binding{}, refusal.Forbidden("this needs read on the grants of the binding's scope, or on its role")
 	}
-	return bindingToWire(b), err
+	return describeBinding(caller, b), err
 }
 
 // Bindings lists the bindings that the caller may read.

@@ -34,6 +34,7 @@ func (r *Reports) Status(ctx context.Context, caller authority.Caller) (client.S
 	exceptions := authority.Read(caller, func(v permit.View) []acl.Grant {
 		status.Anonymous = convert(effectiveGrants(v.SubjectOf(v.Anonymous)), conferredToWire)
 		status.Findings = append(status.Findings, classFindings(v.Model)...)
+		status.Findings = append(status.Findings, cutOffFindings(v.Model)...)
 		return exceptionsIn(v.Model)
 	})
 	status.Findings = append(status.Findings, exceptionFindings(exceptions)...)

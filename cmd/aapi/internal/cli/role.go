@@ -101,7 +101,8 @@ func (a *app) bindingCommands() []*cobra.Command {
 			return errors.New("--scope is empty: leave it out to bind the role everywhere") // an unset shell variable must not widen it
 		}
 		binding, err := c.Bind(ctx, client.BindingSpec{Role: args[0], Principal: args[1], Scope: filter.Scope})
-		defer a.warn(acl.BindingScope(binding.Scope).Warning())
+		// An older server sends no warning.
+		defer a.warn(append(strings.Split(binding.Warning, "\n"), acl.BindingScope(binding.Scope).Warning())...)
 		return bindingTable.printOne(a)(binding, err)
 	})
 	unbind := a.online("unbind ROLE PRINCIPAL", "Remove a binding", func(ctx context.Context, c *client.Client, args []string) error {

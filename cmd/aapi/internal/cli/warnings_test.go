@@ -19,6 +19,9 @@ func TestEveryCommandThatTakesAPatternWarnsOfOneThatMisses(t *testing.T) {
 		{"role create docs --allow read:{scope}/* --except read:{scope}/keys", "did you mean {scope}/keys/*?"},
 		{"role bind docs admin --scope remote/team", ""},
 		{"role bind docs admin --scope remote/v2/team", "did you mean remote/team?"},
+		{"role create dev --allow read:{scope}/* --allow read:remote/base/*", ""},
+		{"role bind dev admin", ""},
+		{"role bind dev admin --scope remote/team", "gives nothing outside remote/team, though the role also names remote/base/*"},
 		{"token create admin --scope read:builds/*", "did you mean read:remote/builds/*?"},
 		{"policy plan -", inFile},
 		{"policy apply -", inFile},
@@ -31,5 +34,22 @@ func TestEveryCommandThatTakesAPatternWarnsOfOneThatMisses(t *testing.T) {
 	// This server has no login, but the warning comes before anyone is sent to one.
 	if got := env.run(t, "", "login", "--scope", "read:builds/*"); !strings.Contains(got.stderr, "did you mean read:remote/builds/*?") {
 		t.Errorf("aapi login: got %+v", got)
+	}
+}
+
+func TestAPolicyFileWarnsOfWhatAScopeCutsOff(t *testing.T) {
+	const file = `version: 1
+roles:
+  - name: dev
+    grants:
+      - {path_pattern: "{scope}/*", capabilities: [read]}
+      - {path_pattern: remote/base/*, capabilities: [read]}
+bindings:
+  - {principal: admin, role: dev, scope: remote/base}
+  - {principal: admin, role: dev, scope: remote/team}
+`
+	got := adminEnvironment(t).run(t, file, "policy", "plan", "-")
+	if got.code != 0 || strings.Count(got.stderr, "aapi: warning: ") != 1 || !strings.Contains(got.stderr, "standard input:9: this binding of dev gives nothing outside remote/team") {
+		t.Errorf("got %+v", got)
 	}
 }

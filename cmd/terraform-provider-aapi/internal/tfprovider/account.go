@@ -57,7 +57,7 @@ func (accounts) read(ctx context.Context, api *client.Client, a account) (accoun
 	return a, err
 }
 
-func (accounts) create(ctx context.Context, r *run, a account) (bool, error) {
+func (accounts) create(ctx context.Context, r *run, a account, _ *diag.Diagnostics) (bool, error) {
 	_, err := r.api.CreateAccount(ctx, client.AccountSpec{
 		Name: a.Name.ValueString(), Description: a.Description.ValueString(),
 		Disabled: a.Disabled.ValueBool(), CertificateNames: stringsOf(a.CertificateNames),

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/hashicorp/terraform-plugin-framework/diag"
 	"github.com/hashicorp/terraform-plugin-framework/resource/schema"
@@ -72,13 +73,18 @@ func (bindings) read(ctx context.Context, api *client.Client, b binding) (bindin
 	return b, err
 }
 
-func (bindings) create(ctx context.Context, r *run, b binding) (adopted bool, err error) {
+func (bindings) create(ctx context.Context, r *run, b binding, diags *diag.Diagnostics) (adopted bool, err error) {
 	err = r.kept.change([]string{b.serverID()}, func(map[string]bool) error {
 		_, absent := r.api.Binding(ctx, b.serverID())
 		adopted = absent == nil
-		_, err := r.api.Bind(ctx, client.BindingSpec{
+		bound, err := r.api.Bind(ctx, client.BindingSpec{
 			Principal: b.Principal.ValueString(), Role: b.Role.ValueString(), Scope: b.Scope.ValueString(),
 		})
+		for warning := range strings.SplitSeq(bound.Warning, "\n") {
+			if warning != acl.BindingScope(bound.Scope).Warning() { // which validate has given
+				warn(diags, "scope", warning)
+			}
+		}
 		return err
 	})
 	return adopted, err

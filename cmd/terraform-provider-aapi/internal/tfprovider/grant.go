@@ -123,7 +123,7 @@ func (k grants) read(ctx context.Context, api *client.Client, g grant) (grant, e
 	return g, nil
 }
 
-func (grants) create(ctx context.Context, r *run, g grant) (bool, error) {
+func (grants) create(ctx context.Context, r *run, g grant, _ *diag.Diagnostics) (bool, error) {
 	wanted, err := g.parse()
 	if err != nil {
 		return false, err

@@ -64,7 +64,7 @@ func (groups) read(ctx context.Context, api *client.Client, g group) (group, err
 	return g, err
 }
 
-func (groups) create(ctx context.Context, r *run, g group) (bool, error) {
+func (groups) create(ctx context.Context, r *run, g group, _ *diag.Diagnostics) (bool, error) {
 	_, err := r.api.CreateGroup(ctx, client.GroupSpec{
 		Name: g.Name.ValueString(), Description: g.Description.ValueString(), Members: stringsOf(g.Members),
 	})

@@ -283,3 +283,16 @@ func TestChangingWhatNamesAResourceReplacesIt(t *testing.T) {
 		}
 	})
 }
+
+func TestABindingWarnsOfWhatItsScopeCutsOff(t *testing.T) {
+	w := newWorld(t)
+	read := []client.Capability{client.Read}
+	must(w.api.CreateRole(t.Context(), client.RoleSpec{Name: "dev", Grants: []client.Rule{
+		{PathPattern: "{scope}/*", Capabilities: read}, {PathPattern: "remote/base/*", Capabilities: read},
+	}}))
+	p := w.phase(t)
+	_, ds := p.apply(p.preview(p.absent("aapi_binding"), attrs{"principal": "ci", "role": "dev", "scope": "remote/team"}))
+	if !strings.Contains(ds.warnings(), "remote/base/*") || ds.errors() != "" {
+		t.Fatalf("got %q and %q, want only a warning", ds.errors(), ds.warnings())
+	}
+}

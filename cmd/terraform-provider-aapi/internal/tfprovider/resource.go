@@ -24,8 +24,8 @@ type kind[M any] interface {
 	// find turns an import id into as much of an M as read needs.
 	find(ctx context.Context, api *client.Client, id string) (M, error)
 	read(ctx context.Context, api *client.Client, prior M) (M, error)
-	// create reports whether the object was there already.
-	create(ctx context.Context, r *run, planned M) (adopted bool, err error)
+	// create reports whether the object was there already. It may add the server's warnings.
+	create(ctx context.Context, r *run, planned M, diags *diag.Diagnostics) (adopted bool, err error)
 	update(ctx context.Context, r *run, prior, planned M) error
 	remove(ctx context.Context, r *run, prior M) error
 }
@@ -121,7 +121,7 @@ func (m *managed[M]) Create(ctx context.Context, req resource.CreateRequest, res
 	if resp.Diagnostics.Append(req.Plan.Get(ctx, &planned)...); !m.connected(&resp.Diagnostics, summary) {
 		return
 	}
-	adopted, err := m.kind.create(ctx, m.run, planned)
+	adopted, err := m.kind.create(ctx, m.run, planned, &resp.Diagnostics)
 	if report(&resp.Diagnostics, summary, err) {
 		return
 	}

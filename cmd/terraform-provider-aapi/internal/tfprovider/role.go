@@ -117,7 +117,7 @@ func (roles) read(ctx context.Context, api *client.Client, r role) (role, error)
 	return r, errors.Join(ourErr, theirErr)
 }
 
-func (roles) create(ctx context.Context, run *run, r role) (bool, error) {
+func (roles) create(ctx context.Context, run *run, r role, _ *diag.Diagnostics) (bool, error) {
 	_, err := run.api.CreateRole(ctx, client.RoleSpec{
 		Name: r.Name.ValueString(), Description: r.Description.ValueString(),
 		Disabled: r.Disabled.ValueBool(), Grants: wireRules(r.Grants),
