@@ -54,10 +54,13 @@ func (m *Manager) findBinding(ctx context.Context, caller authority.Caller, id s
 // Binding returns one binding.
 func (m *Manager) Binding(ctx context.Context, caller authority.Caller, id string) (client.Binding, error) {
 	b, err := m.findBinding(ctx, caller, id)
-	if err == nil && !authority.Read(caller, func(v permit.View) bool { return v.SeesBinding(b) }) {
+	if err != nil {
+		return client.Binding{}, err
+	}
+	if !authority.Read(caller, func(v permit.View) bool { return v.SeesBinding(b) }) {
 		return client.Binding{}, refusal.Forbidden("this needs read on the grants of the binding's scope, or on its role")
 	}
-	return describeBinding(caller, b), err
+	return describeBinding(caller, b), nil
 }
 
 // Bindings lists the bindings that the caller may read.
