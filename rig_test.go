@@ -43,6 +43,11 @@ type rig struct {
 	rootToken string // its first token
 	entityID  string
 
+	recorder
+}
+
+// recorder notes the steps that the plugin takes, and makes chosen ones fail.
+type recorder struct {
 	mu        sync.Mutex
 	decide    func(step string) fault
 	intercept http.HandlerFunc
@@ -138,14 +143,14 @@ func (r *rig) restart() {
 }
 
 // inject has decide choose the fault of each step from now on. nil ends the faults.
-func (r *rig) inject(decide func(step string) fault) {
+func (r *recorder) inject(decide func(step string) fault) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.decide, r.steps = decide, nil
 }
 
 // fail injects one fault into every step whose name has this prefix.
-func (r *rig) fail(prefix string, f fault) {
+func (r *recorder) fail(prefix string, f fault) {
 	r.inject(func(step string) fault {
 		if strings.HasPrefix(step, prefix) {
 			return f
@@ -154,7 +159,7 @@ func (r *rig) fail(prefix string, f fault) {
 	})
 }
 
-func (r *rig) answerWith(prefix string, handler http.HandlerFunc) {
+func (r *recorder) answerWith(prefix string, handler http.HandlerFunc) {
 	r.mu.Lock()
 	r.intercept = handler
 	r.mu.Unlock()
@@ -162,7 +167,7 @@ func (r *rig) answerWith(prefix string, handler http.HandlerFunc) {
 }
 
 // step notes a step, named as "storage put config" or "http POST /tokens:mint", and returns its fault.
-func (r *rig) step(name string) fault {
+func (r *recorder) step(name string) fault {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.steps = append(r.steps, name)
@@ -173,19 +178,19 @@ func (r *rig) step(name string) fault {
 }
 
 // stepsOf runs action without faults, and returns its steps.
-func (r *rig) stepsOf(action func()) []string {
+func (r *recorder) stepsOf(action func()) []string {
 	r.inject(nil)
 	action()
 	return r.stepsTaken()
 }
 
-func (r *rig) stepsTaken() []string {
+func (r *recorder) stepsTaken() []string {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.steps
 }
 
-func (r *rig) saw(secret string) bool {
+func (r *recorder) saw(secret string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return strings.Contains(r.received.String(), secret)

@@ -26,9 +26,10 @@ type Engine struct {
 	now    func() time.Time
 
 	// configTurn is held to change the config entry. It is a channel so that a waiter can give up.
-	configTurn  chan struct{}
-	roleWrites  sync.Mutex
-	staticTurns turns
+	configTurn chan struct{}
+	roleWrites sync.Mutex
+
+	static staticKeeper
 
 	connections cache[*connection]
 	roles       cache[*Role]
@@ -38,7 +39,9 @@ type Engine struct {
 
 // New returns the engine of a mount. It touches neither storage nor the network.
 func New(system logical.SystemView, log hclog.Logger) *Engine {
-	return &Engine{system: system, log: log, now: time.Now, configTurn: make(chan struct{}, 1)}
+	e := &Engine{system: system, log: log, now: time.Now, configTurn: make(chan struct{}, 1)}
+	e.static.engine = e
+	return e
 }
 
 // Paths tells the host which entries hold secrets, and which belong to one cluster as leases do.
@@ -58,7 +61,7 @@ func (e *Engine) Tick(ctx context.Context, s logical.Storage, ownsConfig bool) e
 	}
 	err := e.drainQueue(ctx, s)
 	if ownsConfig {
-		err = errors.Join(err, e.tendRoot(ctx, s), e.tendStatic(ctx, s))
+		err = errors.Join(err, e.tendRoot(ctx, s), e.static.tendStatic(ctx, s))
 	}
 	return err
 }

@@ -33,21 +33,21 @@ func (e *Engine) StaticCreds(ctx context.Context, s logical.Storage, name, forma
 	if err != nil {
 		return nil, err
 	}
-	live, baseURL, err := e.storedStatic(ctx, s, name)
+	live, baseURL, err := e.static.storedStatic(ctx, s, name)
 	if err != nil {
 		return nil, err
 	}
 	var warnings []string
 	patient, cancel := context.WithTimeout(ctx, staticPatience)
 	defer cancel()
-	if gone := e.gone(patient, s, live); gone || !e.now().Before(live.due()) {
+	if gone := e.static.gone(patient, s, live); gone || !e.now().Before(live.due()) {
 		if gone {
 			patient = ctx
 		}
 		oldID := live.Token.TokenID
-		failure := e.replaceOnce(patient, s, name, oldID)
+		failure := e.static.replaceOnce(patient, s, name, oldID)
 		// Storage says how far that went, since a write that fails may have been applied.
-		if live, baseURL, err = e.storedStatic(ctx, s, name); err != nil {
+		if live, baseURL, err = e.static.storedStatic(ctx, s, name); err != nil {
 			return nil, err
 		}
 		if failure != nil && live.Token.TokenID == oldID {
@@ -68,7 +68,7 @@ func (e *Engine) StaticCreds(ctx context.Context, s logical.Storage, name, forma
 	}, nil
 }
 
-func (e *Engine) storedStatic(ctx context.Context, s logical.Storage, name string) (live *liveRole, baseURL string, err error) {
+func (k *staticKeeper) storedStatic(ctx context.Context, s logical.Storage, name string) (live *liveRole, baseURL string, err error) {
 	st, err := loadStatic(ctx, s, name)
 	if err != nil {
 		return nil, "", err
@@ -76,7 +76,7 @@ func (e *Engine) storedStatic(ctx context.Context, s logical.Storage, name strin
 	if st.Live == nil {
 		return nil, "", errNoStaticRole(name)
 	}
-	conn, err := e.connect(ctx, s)
+	conn, err := k.engine.connect(ctx, s)
 	if err != nil {
 		return nil, "", err
 	}
@@ -88,28 +88,28 @@ func (e *Engine) storedStatic(ctx context.Context, s logical.Storage, name strin
 
 // gone reports whether the token has expired, or the server says that it has none such: it was revoked
 // there, or the mount has moved to another server. A server that does not answer says nothing.
-func (e *Engine) gone(ctx context.Context, s logical.Storage, live *liveRole) bool {
-	err := e.withRoot(ctx, s, func(c *client.Client) error {
+func (k *staticKeeper) gone(ctx context.Context, s logical.Storage, live *liveRole) bool {
+	err := k.engine.withRoot(ctx, s, func(c *client.Client) error {
 		_, err := c.Token(ctx, live.Token.TokenID)
 		return err
 	})
-	return client.HasCode(err, client.CodeTokenNotFound) || !e.now().Before(live.ExpiresAt)
+	return client.HasCode(err, client.CodeTokenNotFound) || !k.engine.now().Before(live.ExpiresAt)
 }
 
 // replaceOnce replaces the token with this id, unless another reader has.
-func (e *Engine) replaceOnce(ctx context.Context, s logical.Storage, name, id string) error {
+func (k *staticKeeper) replaceOnce(ctx context.Context, s logical.Storage, name, id string) error {
 	if err := ctx.Err(); err != nil {
 		return explain("waiting for the mint server", err)
 	}
-	return e.changeStatic(ctx, s, name, func(st *staticState) error {
+	return k.changeStatic(ctx, s, name, func(st *staticState) error {
 		if st.Live == nil || st.Live.Token.TokenID != id {
 			return nil
 		}
-		if err := e.replaceStatic(ctx, s, st, st.Live.Role, st.Live.Role.OverlapInForce()); err != nil {
+		if err := k.replaceStatic(ctx, s, st, st.Live.Role, st.Live.Role.OverlapInForce()); err != nil {
 			return err
 		}
-		if err := e.endRetired(ctx, s, st); err != nil {
-			e.log.Warn("a replaced token is not ended yet", "static_role", name, "error", err)
+		if err := k.endRetired(ctx, s, st); err != nil {
+			k.engine.log.Warn("a replaced token is not ended yet", "static_role", name, "error", err)
 		}
 		return nil
 	})

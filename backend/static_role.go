@@ -111,7 +111,7 @@ func (e *Engine) WriteStaticRole(ctx context.Context, s logical.Storage, name st
 	if err := checkRoleName(name); err != nil {
 		return nil, err
 	}
-	err = e.changeStatic(ctx, s, name, func(st *staticState) error {
+	err = e.static.changeStatic(ctx, s, name, func(st *staticState) error {
 		var old StaticRole
 		if st.Live != nil {
 			old = st.Live.Role
@@ -132,10 +132,10 @@ func (e *Engine) WriteStaticRole(ctx context.Context, s logical.Storage, name st
 		if st.Live != nil && overlap > 0 {
 			warnings = append(warnings, fmt.Sprintf("the former token keeps its access for %s: to end it now, write overlap=0 to rotate-role/%s", overlap, name))
 		}
-		if err := e.replaceStatic(ctx, s, st, role, overlap); err != nil {
+		if err := e.static.replaceStatic(ctx, s, st, role, overlap); err != nil {
 			return err
 		}
-		if err := e.endRetired(ctx, s, st); err != nil {
+		if err := e.static.endRetired(ctx, s, st); err != nil {
 			warnings = append(warnings, err.Error())
 		}
 		return nil
@@ -146,14 +146,14 @@ func (e *Engine) WriteStaticRole(ctx context.Context, s logical.Storage, name st
 // DeleteStaticRole removes a static role and revokes its tokens. If one may still be alive it fails,
 // with the role gone, and [Engine.Tick] goes on trying.
 func (e *Engine) DeleteStaticRole(ctx context.Context, s logical.Storage, name string) error {
-	return e.changeStatic(ctx, s, name, func(st *staticState) error {
+	return e.static.changeStatic(ctx, s, name, func(st *staticState) error {
 		st.retire(e.now(), 0)
 		if err := st.save(ctx, s); err != nil {
 			return err
 		}
-		if err := e.dropUnseen(ctx, s, st); err != nil {
+		if err := e.static.dropUnseen(ctx, s, st); err != nil {
 			e.log.Warn("a token that nobody has seen is not revoked yet; retrying every minute", "static_role", name, "error", err)
 		}
-		return explainIf("the role is deleted", e.endRetired(ctx, s, st))
+		return explainIf("the role is deleted", e.static.endRetired(ctx, s, st))
 	})
 }

@@ -28,10 +28,16 @@ import (
 // staticBudget is how long one tick spends on static roles. A role that is left out rotates when it is read.
 const staticBudget = 20 * time.Second
 
+// staticKeeper keeps a live token for each static role, and ends the ones that it has replaced.
+type staticKeeper struct {
+	engine *Engine
+	turns  turns // one change to a role at a time
+}
+
 // RotateStaticRole replaces a static role's token now. The old one lives for overlap, or for the role's
 // if that is nil. With an overlap of zero, success means that every earlier token is dead.
 func (e *Engine) RotateStaticRole(ctx context.Context, s logical.Storage, name string, overlap *time.Duration) (status *StaticStatus, err error) {
-	err = e.changeStatic(ctx, s, name, func(st *staticState) error {
+	err = e.static.changeStatic(ctx, s, name, func(st *staticState) error {
 		if st.Live == nil {
 			return errNoStaticRole(name)
 		}
@@ -40,11 +46,11 @@ func (e *Engine) RotateStaticRole(ctx context.Context, s logical.Storage, name s
 		if assign(&life, overlap); life < 0 || life > role.RotationPeriod {
 			return refuse("overlap: is at most the rotation_period of %s", role.RotationPeriod)
 		}
-		if err := e.replaceStatic(ctx, s, st, role, life); err != nil {
+		if err := e.static.replaceStatic(ctx, s, st, role, life); err != nil {
 			return err
 		}
 		status = new(st.Live.status())
-		return explainIf("the new token is in use", e.endRetired(ctx, s, st))
+		return explainIf("the new token is in use", e.static.endRetired(ctx, s, st))
 	})
 	return status, err
 }
@@ -54,24 +60,24 @@ func errNoStaticRole(name string) error {
 }
 
 // replaceStatic is steps 1 to 3. It puts role in force along with its token.
-func (e *Engine) replaceStatic(ctx context.Context, s logical.Storage, st *staticState, role StaticRole, overlap time.Duration) error {
-	conn, err := e.connect(ctx, s)
+func (k *staticKeeper) replaceStatic(ctx context.Context, s logical.Storage, st *staticState, role StaticRole, overlap time.Duration) error {
+	conn, err := k.engine.connect(ctx, s)
 	if err != nil {
 		return err
 	}
 	if conn.root == nil {
 		return errNotConfigured
 	}
-	if err := e.makeRoom(ctx, s, st); err != nil {
+	if err := k.makeRoom(ctx, s, st); err != nil {
 		return err
 	}
-	life, began := role.RotationPeriod+role.OverlapInForce(), e.now()
+	life, began := role.RotationPeriod+role.OverlapInForce(), k.engine.now()
 	next := revocation{BaseURL: conn.root.BaseURL(), TokenID: uuid.Must(uuid.NewV7()).String(), DeadBy: began.Add(life + maxRequestTimeout + lateArrival)}
 	st.Unseen = &next
 	if err := st.save(ctx, s); err != nil {
 		return err
 	}
-	issued, baseURL, err := e.mint(ctx, s, client.MintRequest{
+	issued, baseURL, err := k.engine.mint(ctx, s, client.MintRequest{
 		ID: next.TokenID, ServiceAccount: role.ServiceAccount, TTLSeconds: seconds(life), MaxTTLSeconds: seconds(life),
 		Label: staticLabel(ctx, st.name), Scope: role.Scope,
 	})
@@ -79,12 +85,12 @@ func (e *Engine) replaceStatic(ctx context.Context, s logical.Storage, st *stati
 		if _, lost := errors.AsType[*client.LostAnswerError](err); !lost {
 			st.Unseen = nil
 			if err := st.save(ctx, s); err != nil {
-				e.log.Warn("a token that was never made stays on record until the next tick", "static_role", st.name, "error", err)
+				k.engine.log.Warn("a token that was never made stays on record until the next tick", "static_role", st.name, "error", err)
 			}
 		}
 		return explain("minting a token for "+role.ServiceAccount, err)
 	}
-	now := e.now()
+	now := k.engine.now()
 	st.retire(now, overlap)
 	st.Unseen, st.Live = nil, &liveRole{
 		Role: role, Value: issued.Token, Since: began, ExpiresAt: began.Add(life),
@@ -93,27 +99,27 @@ func (e *Engine) replaceStatic(ctx context.Context, s logical.Storage, st *stati
 	if err := st.save(ctx, s); err != nil {
 		return err
 	}
-	e.log.Info("a static role has a new token", "static_role", st.name, "token_id", issued.ID)
+	k.engine.log.Info("a static role has a new token", "static_role", st.name, "token_id", issued.ID)
 	return nil
 }
 
 // makeRoom keeps the entry small however often rotations fail or follow each other: it holds one
 // unseen token, and of the retired ones the oldest loses the rest of its overlap.
-func (e *Engine) makeRoom(ctx context.Context, s logical.Storage, st *staticState) error {
+func (k *staticKeeper) makeRoom(ctx context.Context, s logical.Storage, st *staticState) error {
 	if len(st.Retired) >= maxRemembered {
-		if err := e.revokeOrQueue(ctx, s, st.Retired[0].revocation); err != nil {
+		if err := k.revokeOrQueue(ctx, s, st.Retired[0].revocation); err != nil {
 			return err
 		}
 		st.Retired = st.Retired[1:]
 	}
-	return e.dropUnseen(ctx, s, st)
+	return k.dropUnseen(ctx, s, st)
 }
 
-func (e *Engine) dropUnseen(ctx context.Context, s logical.Storage, st *staticState) error {
+func (k *staticKeeper) dropUnseen(ctx context.Context, s logical.Storage, st *staticState) error {
 	if st.Unseen == nil {
 		return nil
 	}
-	if err := e.revokeOrQueue(ctx, s, *st.Unseen); err != nil {
+	if err := k.revokeOrQueue(ctx, s, *st.Unseen); err != nil {
 		return err
 	}
 	st.Unseen = nil
@@ -121,37 +127,37 @@ func (e *Engine) dropUnseen(ctx context.Context, s logical.Storage, st *staticSt
 }
 
 // revokeOrQueue fails only while the configured server is out of reach, when no rotation can succeed anyway.
-func (e *Engine) revokeOrQueue(ctx context.Context, s logical.Storage, r revocation) error {
-	if !e.now().Before(r.DeadBy) {
+func (k *staticKeeper) revokeOrQueue(ctx context.Context, s logical.Storage, r revocation) error {
+	if !k.engine.now().Before(r.DeadBy) {
 		return nil
 	}
-	err := e.revoke(ctx, s, r)
+	err := k.engine.revoke(ctx, s, r)
 	switch {
 	case err == nil:
 		return nil
-	case e.configuredFor(ctx, s, r.BaseURL) && !refusedByServer(err):
+	case k.configuredFor(ctx, s, r.BaseURL) && !refusedByServer(err):
 		return explain("revoking token "+r.TokenID, err)
 	}
 	return enqueue(ctx, s, r)
 }
 
-func (e *Engine) configuredFor(ctx context.Context, s logical.Storage, baseURL string) bool {
-	conn, err := e.connect(ctx, s)
+func (k *staticKeeper) configuredFor(ctx context.Context, s logical.Storage, baseURL string) bool {
+	conn, err := k.engine.connect(ctx, s)
 	return err == nil && conn.serves(baseURL)
 }
 
 // endRetired is step 4. It forgets the tokens that are dead.
-func (e *Engine) endRetired(ctx context.Context, s logical.Storage, st *staticState) error {
+func (k *staticKeeper) endRetired(ctx context.Context, s logical.Storage, st *staticState) error {
 	before := slices.Clone(st.Retired)
 	var failure error
 	for i := range st.Retired {
 		old := &st.Retired[i]
-		if err := e.hasten(ctx, s, old); err != nil {
+		if err := k.hasten(ctx, s, old); err != nil {
 			failure = fmt.Errorf("token %s may work until %s, and ending it is retried every minute: %v", //nolint:errorlint // the server's status is not the caller's
 				old.TokenID, old.DeadBy.UTC().Format(time.RFC3339), err)
 		}
 	}
-	st.Retired = slices.DeleteFunc(st.Retired, func(old retiredToken) bool { return !e.now().Before(old.DeadBy) })
+	st.Retired = slices.DeleteFunc(st.Retired, func(old retiredToken) bool { return !k.engine.now().Before(old.DeadBy) })
 	if slices.Equal(before, st.Retired) {
 		return failure
 	}
@@ -159,29 +165,29 @@ func (e *Engine) endRetired(ctx context.Context, s logical.Storage, st *staticSt
 }
 
 // hasten brings old's DeadBy forward to its EndBy.
-func (e *Engine) hasten(ctx context.Context, s logical.Storage, old *retiredToken) error {
-	now := e.now()
+func (k *staticKeeper) hasten(ctx context.Context, s logical.Storage, old *retiredToken) error {
+	now := k.engine.now()
 	left := old.EndBy.Sub(now)
 	switch {
 	case !now.Before(old.DeadBy) || !old.EndBy.Before(old.DeadBy):
 		return nil
 	case left <= 0:
-		if err := e.revoke(ctx, s, old.revocation); err != nil {
+		if err := k.engine.revoke(ctx, s, old.revocation); err != nil {
 			return err
 		}
 		old.DeadBy = now
 		return nil
 	}
 	ttl := (left + time.Second - 1).Truncate(time.Second)
-	err := e.withRoot(ctx, s, func(c *client.Client) error {
+	err := k.engine.withRoot(ctx, s, func(c *client.Client) error {
 		_, err := c.Renew(ctx, old.TokenID, client.RenewRequest{TTLSeconds: seconds(ttl)})
 		return err
 	})
 	switch {
 	case err == nil:
-		old.DeadBy = e.now().Add(ttl)
+		old.DeadBy = k.engine.now().Add(ttl)
 		old.EndBy = old.DeadBy
-	case client.HasCode(err, client.CodeTokenNotFound) && e.configuredFor(ctx, s, old.BaseURL):
+	case client.HasCode(err, client.CodeTokenNotFound) && k.configuredFor(ctx, s, old.BaseURL):
 		old.DeadBy = now
 	case !refusedByServer(err) && !errors.Is(err, errNotConfigured):
 		return err
@@ -191,7 +197,7 @@ func (e *Engine) hasten(ctx context.Context, s logical.Storage, old *retiredToke
 }
 
 // tendStatic is the part of a tick that looks after static roles.
-func (e *Engine) tendStatic(ctx context.Context, s logical.Storage) error {
+func (k *staticKeeper) tendStatic(ctx context.Context, s logical.Storage) error {
 	names, err := s.List(ctx, staticPrefix)
 	if err != nil {
 		return fmt.Errorf("listing the static roles: %w", err)
@@ -205,8 +211,8 @@ func (e *Engine) tendStatic(ctx context.Context, s logical.Storage) error {
 			break
 		}
 		// Each duty starts from storage, so that one that keeps failing does not hold up the others.
-		for _, duty := range []func(context.Context, logical.Storage, *staticState) error{e.dropUnseen, e.rotateStaticIfDue, e.endRetired} {
-			if err := e.changeStatic(ctx, s, name, func(st *staticState) error { return duty(ctx, s, st) }); err != nil {
+		for _, duty := range []func(context.Context, logical.Storage, *staticState) error{k.dropUnseen, k.rotateStaticIfDue, k.endRetired} {
+			if err := k.changeStatic(ctx, s, name, func(st *staticState) error { return duty(ctx, s, st) }); err != nil {
 				failure = fmt.Errorf("static role %s: %w", name, err)
 			}
 		}
@@ -214,9 +220,9 @@ func (e *Engine) tendStatic(ctx context.Context, s logical.Storage) error {
 	return failure
 }
 
-func (e *Engine) rotateStaticIfDue(ctx context.Context, s logical.Storage, st *staticState) error {
-	if st.Live == nil || e.now().Before(st.Live.due()) {
+func (k *staticKeeper) rotateStaticIfDue(ctx context.Context, s logical.Storage, st *staticState) error {
+	if st.Live == nil || k.engine.now().Before(st.Live.due()) {
 		return nil
 	}
-	return e.replaceStatic(ctx, s, st, st.Live.Role, st.Live.Role.OverlapInForce())
+	return k.replaceStatic(ctx, s, st, st.Live.Role, st.Live.Role.OverlapInForce())
 }

@@ -81,8 +81,8 @@ func (st *staticState) save(ctx context.Context, s logical.Storage) error {
 
 // changeStatic runs change on a static role's stored state, with no other change of that role under way.
 // After a failed save, change must return: the state may then differ from what is stored.
-func (e *Engine) changeStatic(ctx context.Context, s logical.Storage, name string, change func(*staticState) error) error {
-	done, err := e.staticTurns.take(ctx, name)
+func (k *staticKeeper) changeStatic(ctx context.Context, s logical.Storage, name string, change func(*staticState) error) error {
+	done, err := k.turns.take(ctx, name)
 	if err != nil {
 		return fmt.Errorf("waiting for another change of static role %s: %w", name, err)
 	}

@@ -103,7 +103,7 @@ func (t *trial) release() {
 	}
 }
 
-func (t *trial) exists(n *route.Need) (bool, error) {
+func (t *transit) exists(n *route.Need) (bool, error) {
 	if t.upstream == nil {
 		return false, errNoUpstream
 	}
@@ -126,14 +126,14 @@ func (t *trial) exists(n *route.Need) (bool, error) {
 	return false, nil
 }
 
-func (t *trial) probeTime() time.Duration {
+func (t *transit) probeTime() time.Duration {
 	if !t.Enforcing {
 		return observedProbeTimeout
 	}
 	return probeTimeout
 }
 
-func (t *trial) head(rawPath string) int {
+func (t *transit) head(rawPath string) int {
 	ctx, stop := t.probeContext(t.probeTime())
 	defer stop()
 
@@ -145,7 +145,7 @@ func (t *trial) head(rawPath string) int {
 }
 
 // probeContext ends with the request's, but is not derived from it: routers keep their progress there.
-func (t *trial) probeContext(timeout time.Duration) (ctx context.Context, stop func()) {
+func (t *transit) probeContext(timeout time.Duration) (ctx context.Context, stop func()) {
 	ctx, cancel := context.WithTimeout(withPrincipal(context.Background(), t.caller.Principal), timeout)
 	unwatch := context.AfterFunc(t.request.Context(), cancel)
 	return ctx, func() {

@@ -23,7 +23,7 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		method, uri := only(r.Header["X-Forwarded-Method"]), only(r.Header["X-Forwarded-Uri"])
 		rawPath, rawQuery, _ := strings.Cut(uri, "?")
-		t := trial{Enforcer: e, request: asAsked(r, method), rawPath: rawPath, upstream: upstream}
+		t := trial{transit: transit{Enforcer: e, request: asAsked(r, method), rawPath: rawPath, upstream: upstream}}
 		t.begin(rawQuery)
 		stray := strayToken(r.Header)
 		switch {

@@ -10,7 +10,7 @@ import (
 
 // vouch prepares a request's headers for the upstream: our credentials and any claim to an identity
 // go, and the caller's name comes. A credential that is the upstream's own stays.
-func (t *trial) vouch(header http.Header) {
+func (t *transit) vouch(header http.Header) {
 	identify.StripCredentials(header)
 	for name, values := range header {
 		// Servers that follow CGI take an underscore for a dash.

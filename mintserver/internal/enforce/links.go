@@ -11,7 +11,7 @@ import (
 
 // addressPublicly makes a request that lost its TLS on the way name the public URL, because the
 // upstream builds its links from these. A client follows a link with its token.
-func (t *trial) addressPublicly(r *http.Request) {
+func (t *transit) addressPublicly(r *http.Request) {
 	host := t.Resolver.HiddenHost(t.request)
 	if host == "" {
 		return
@@ -31,7 +31,7 @@ type site struct {
 	asked, upstream string
 }
 
-func (t *trial) site() site {
+func (t *transit) site() site {
 	r := t.request
 	if t.Resolver.Scheme(r) != "https" {
 		return site{}

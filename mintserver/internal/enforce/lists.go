@@ -48,12 +48,12 @@ func (t *trial) serveFiltered(w http.ResponseWriter) {
 	}
 }
 
-func (t *trial) mayList(name string) bool {
+func (t *transit) mayList(name string) bool {
 	return name != "" && t.caller.Decide(t.route.Listed(name), acl.Read).Allowed
 }
 
 // fetchList returns the upstream's list, or nil after relaying its error.
-func (t *trial) fetchList(w http.ResponseWriter, rawQuery string) (*captured, *refusal) {
+func (t *transit) fetchList(w http.ResponseWriter, rawQuery string) (*captured, *refusal) {
 	ctx := withPrincipal(t.request.Context(), t.caller.Principal)
 	list := t.capture(t.subrequest(ctx, http.MethodGet, t.route.Path, rawQuery), maxListSize)
 	switch {

@@ -21,7 +21,7 @@ const (
 // request that it is given.
 func (e *Enforcer) Wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		t := trial{Enforcer: e, request: r, rawPath: sentPath(r.URL), upstream: next, inline: true}
+		t := trial{transit: transit{Enforcer: e, request: r, rawPath: sentPath(r.URL), upstream: next}, inline: true}
 		t.begin(r.URL.RawQuery)
 		if t.route.Kind == route.Token && e.ownsTokenRequest(r) {
 			e.ServeToken(w, r)

@@ -92,7 +92,7 @@ func (f *watchedForm) Read(p []byte) (int, error) {
 }
 
 // listed asks a Python package index whether it has the file.
-func (t *trial) listed(n *route.Need) (bool, error) {
+func (t *transit) listed(n *route.Need) (bool, error) {
 	ctx, stop := t.probeContext(t.probeTime())
 	defer stop()
 	indexed := false

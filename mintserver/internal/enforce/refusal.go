@@ -80,7 +80,7 @@ const (
 	asText // go shows no other body
 )
 
-func (t *trial) errorForm() errorForm {
+func (t *transit) errorForm() errorForm {
 	switch {
 	case t.inRegistry():
 		return asRegistryError
@@ -90,7 +90,7 @@ func (t *trial) errorForm() errorForm {
 	return asProblem
 }
 
-func (t *trial) inRegistry() bool {
+func (t *transit) inRegistry() bool {
 	return route.InRegistry(t.route.Path) || route.InRegistry(t.rawPath)
 }
 

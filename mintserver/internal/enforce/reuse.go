@@ -51,11 +51,11 @@ func (t *trial) judgeReuse() *refusal {
 	return t.stillNamed(name, borrowers)
 }
 
-func (t *trial) writesEveryDefinition() bool {
+func (t *transit) writesEveryDefinition() bool {
 	return t.caller.Covers(acl.Subtree("admin/remotes"), acl.Write).Allowed && t.caller.Covers(acl.Subtree("admin/virtuals"), acl.Write).Allowed
 }
 
-func (t *trial) definitions(kind string) (definitions []definition, ok bool) {
+func (t *transit) definitions(kind string) (definitions []definition, ok bool) {
 	ctx, stop := t.probeContext(probeTimeout)
 	defer stop()
 	list := t.capture(t.subrequest(ctx, http.MethodGet, "/api/v2/"+kind, ""), maxListSize)
@@ -64,7 +64,7 @@ func (t *trial) definitions(kind string) (definitions []definition, ok bool) {
 }
 
 // stillNamed names only the definitions that the caller may read.
-func (t *trial) stillNamed(name string, borrowers []string) *refusal {
+func (t *transit) stillNamed(name string, borrowers []string) *refusal {
 	shown := slices.DeleteFunc(borrowers, func(resource string) bool { return !t.caller.Decide(resource, acl.Read).Allowed })
 	refused := &refusal{http.StatusConflict, fmt.Sprintf("a definition that %s may not change still points at a remote called %s, "+
 		"and would serve the new one's content: pick another name, or have this one taken out of that definition", t.caller.Principal, name)}

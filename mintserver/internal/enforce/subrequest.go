@@ -14,7 +14,7 @@ var carriedHeaders = []string{
 }
 
 // subrequest makes a request of enforcement's own, in the caller's name. rawPath is a valid one.
-func (t *trial) subrequest(ctx context.Context, method, rawPath, rawQuery string) *http.Request {
+func (t *transit) subrequest(ctx context.Context, method, rawPath, rawQuery string) *http.Request {
 	u := &url.URL{RawQuery: rawQuery}
 	if u.Path, _ = url.PathUnescape(rawPath); u.EscapedPath() != rawPath {
 		u.RawPath = rawPath
@@ -43,7 +43,7 @@ type captured struct {
 }
 
 // capture keeps up to limit bytes of the answer. A handler that aborts has answered 502.
-func (t *trial) capture(sub *http.Request, limit int) (c *captured) {
+func (t *transit) capture(sub *http.Request, limit int) (c *captured) {
 	c = &captured{header: http.Header{}, limit: limit}
 	defer func() {
 		if cause := recover(); cause != nil {

@@ -37,7 +37,7 @@ func (t *trial) answered(status int) {
 	t.awaiting = nil
 }
 
-func (t *trial) caveat(c acl.Capability, status int) client.Caveat {
+func (t *transit) caveat(c acl.Capability, status int) client.Caveat {
 	switch {
 	case status == noAnswer || status >= http.StatusInternalServerError:
 		return client.CaveatFailed
@@ -55,7 +55,7 @@ func (t *trial) caveat(c acl.Capability, status int) client.Caveat {
 	return ""
 }
 
-func (t *trial) foundNothing(status int) bool {
+func (t *transit) foundNothing(status int) bool {
 	if t.route.Mount != nil {
 		// A registry that does not mount the blob starts an ordinary upload.
 		return status == http.StatusAccepted
@@ -70,7 +70,7 @@ func dropsChange(status int) bool {
 
 // onlyAsks holds for the methods that HTTP and WebDAV define as changing nothing, and for npm login,
 // whose POST looks like the publishing of a gem.
-func (t *trial) onlyAsks() bool {
+func (t *transit) onlyAsks() bool {
 	switch t.request.Method {
 	case http.MethodPost:
 		return strings.HasSuffix(t.route.Path, "/-/v1/login")

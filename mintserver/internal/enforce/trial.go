@@ -12,8 +12,9 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 )
 
-// trial is the judging of one request.
-type trial struct {
+// transit is one request on its way: who sent it, what it asks for, and the upstream that it goes to.
+// Its methods find things out, and record no decision.
+type transit struct {
 	*Enforcer
 	// request has the method that is being judged, also on forward-auth.
 	request *http.Request
@@ -21,11 +22,16 @@ type trial struct {
 	route   route.Request
 	form    form
 	caller  authority.Caller
+	// upstream answers probes; it is nil if there is no way to ask.
+	upstream http.Handler
+}
+
+// trial is the judging of one request.
+type trial struct {
+	transit
 	// invalid says why the request cannot be mapped, and undecided why the caller cannot be told.
 	invalid, undecided error
 
-	// upstream answers probes; it is nil if there is no way to ask.
-	upstream http.Handler
 	// inline says that the request passes through here, so that it can be changed and waited for.
 	inline bool
 	unlock func()

@@ -29,8 +29,7 @@ type Process struct {
 
 // app is what the commands share.
 type app struct {
-	Process
-	json bool
+	printer
 }
 
 // exitCode ends the process with a code and no message, for an outcome that has been printed already.
@@ -43,7 +42,7 @@ const failureCode = "errors-exit-2"
 
 // Main runs a command line and returns the exit code.
 func Main(ctx context.Context, args []string, process Process) int {
-	a := &app{Process: process}
+	a := &app{printer: printer{Process: process}}
 	root := a.rootCommand()
 	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
 	root.SetIn(a.Stdin)

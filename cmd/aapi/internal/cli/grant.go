@@ -12,9 +12,9 @@ import (
 )
 
 // printGrants puts the capabilities of one principal, pattern and effect on one line.
-func (a *app) printGrants(grants []client.Grant) error {
-	if a.json {
-		return a.printJSON(grants)
+func (out *printer) printGrants(grants []client.Grant) error {
+	if out.json {
+		return out.printJSON(grants)
 	}
 	type rule struct{ principal, pattern, effect string }
 	var order []rule
@@ -34,7 +34,7 @@ func (a *app) printGrants(grants []client.Grant) error {
 	for _, r := range order {
 		rows = append(rows, []string{r.principal, r.pattern, capabilities[r].String(), r.effect})
 	}
-	return a.printRows(rows)
+	return out.printRows(rows)
 }
 
 // patternWarning checks here what the server checks too, so that an older server makes no difference.

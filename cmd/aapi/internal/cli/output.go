@@ -14,6 +14,12 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
+// printer is the part of the app that words results. It cannot reach the server.
+type printer struct {
+	Process
+	json bool
+}
+
 // printable keeps what others wrote from steering the terminal.
 func printable(text string) string {
 	return strings.Map(func(c rune) rune {
@@ -27,43 +33,43 @@ func printable(text string) string {
 	}, text)
 }
 
-func (a *app) printJSON(value any) error {
-	encoder := json.NewEncoder(a.Stdout)
+func (out *printer) printJSON(value any) error {
+	encoder := json.NewEncoder(out.Stdout)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(value)
 }
 
 // say prints a line, or with --json the value.
-func (a *app) say(value any, format string, args ...any) error {
-	if a.json {
-		return a.printJSON(value)
+func (out *printer) say(value any, format string, args ...any) error {
+	if out.json {
+		return out.printJSON(value)
 	}
-	_, err := fmt.Fprintln(a.Stdout, printable(fmt.Sprintf(format, args...)))
+	_, err := fmt.Fprintln(out.Stdout, printable(fmt.Sprintf(format, args...)))
 	return err
 }
 
 // done reports a change that has no value to show.
-func (a *app) done(format string, args ...any) error {
-	return a.say(struct {
+func (out *printer) done(format string, args ...any) error {
+	return out.say(struct {
 		Result string `json:"result"`
 	}{fmt.Sprintf(format, args...)}, format, args...)
 }
 
 // warn tells of each thing once, on standard error so that the output can still be piped.
-func (a *app) warn(warnings ...string) {
+func (out *printer) warn(warnings ...string) {
 	told := map[string]bool{"": true}
 	for _, warning := range warnings {
 		if !told[warning] {
 			told[warning] = true
-			a.tell("aapi: warning: %s", token.Redact(warning))
+			out.tell("aapi: warning: %s", token.Redact(warning))
 		}
 	}
 }
 
 // printRows aligns columns. An empty cell is a dash, so that each line has the same number of them.
-func (a *app) printRows(rows [][]string) error {
-	w := tabwriter.NewWriter(a.Stdout, 0, 0, 2, ' ', 0)
+func (out *printer) printRows(rows [][]string) error {
+	w := tabwriter.NewWriter(out.Stdout, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
 		cells := make([]string, len(row))
 		for i, cell := range row {

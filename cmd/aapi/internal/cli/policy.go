@@ -31,11 +31,11 @@ func (a *app) policyCommand() *cobra.Command {
 }
 
 // printPolicy writes a policy file, which may as well be JSON.
-func (a *app) printPolicy(p client.Policy, heading ...string) error {
-	if a.json {
-		return a.printJSON(p)
+func (out *printer) printPolicy(p client.Policy, heading ...string) error {
+	if out.json {
+		return out.printJSON(p)
 	}
-	_, err := a.Stdout.Write(policy.Encode(p, heading...))
+	_, err := out.Stdout.Write(policy.Encode(p, heading...))
 	return err
 }
 
@@ -115,27 +115,27 @@ func (a *app) policyApplyCommand() *cobra.Command {
 
 var changeSigns = map[string]string{"add": "+", "update": "~", "remove": "-"}
 
-func (a *app) printChanges(result client.PolicyResult, summary string) error {
-	var out strings.Builder
+func (out *printer) printChanges(result client.PolicyResult, summary string) error {
+	var text strings.Builder
 	for _, c := range joinCapabilities(result.Changes) {
-		fmt.Fprintln(&out, changeSigns[c.Action], describeChange(c))
+		fmt.Fprintln(&text, changeSigns[c.Action], describeChange(c))
 	}
 	counts := map[string]int{}
 	for _, c := range result.Changes {
 		counts[c.Action]++
 	}
 	if len(result.Changes) == 0 {
-		out.WriteString("No changes.\n")
+		text.WriteString("No changes.\n")
 	} else {
-		fmt.Fprintf(&out, "\n"+summary+"\n", counts["add"], counts["update"], counts["remove"])
+		fmt.Fprintf(&text, "\n"+summary+"\n", counts["add"], counts["update"], counts["remove"])
 	}
 	if len(result.Kept) > 0 {
-		out.WriteString("\nNot pruned, because the file refers to it or you may not delete it:\n")
+		text.WriteString("\nNot pruned, because the file refers to it or you may not delete it:\n")
 	}
 	for _, c := range joinCapabilities(result.Kept) {
-		fmt.Fprintln(&out, " ", describeChange(c))
+		fmt.Fprintln(&text, " ", describeChange(c))
 	}
-	_, err := io.WriteString(a.Stdout, out.String())
+	_, err := io.WriteString(out.Stdout, text.String())
 	return err
 }
 

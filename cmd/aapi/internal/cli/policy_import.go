@@ -99,19 +99,19 @@ func readArtipieSettings(paths []string) ([]importer.SettingsFile, error) {
 	return settings, nil
 }
 
-func (a *app) printImport(origin string, result importer.Result, flags importFlags) error {
-	if err := a.printPolicy(result.Policy, "Imported from "+origin+". To replace a new server's open grants with it:",
+func (out *printer) printImport(origin string, result importer.Result, flags importFlags) error {
+	if err := out.printPolicy(result.Policy, "Imported from "+origin+". To replace a new server's open grants with it:",
 		"aapi policy apply FILE --prune-principal anonymous"); err != nil {
 		return err
 	}
 	for _, remark := range result.Remarks {
-		a.tell("note: %s", remark)
+		out.tell("note: %s", remark)
 	}
 	for _, gain := range result.Wider {
-		a.tell("wider: %s", gain)
+		out.tell("wider: %s", gain)
 	}
 	for _, loss := range result.Narrower {
-		a.tell("narrower: %s", loss)
+		out.tell("narrower: %s", loss)
 	}
 	if len(result.Narrower) > 0 && !flags.allowNarrower {
 		return errors.New("the policy allows less than the original, as listed above: pass --allow-narrower to accept that")

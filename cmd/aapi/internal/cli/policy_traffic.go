@@ -143,29 +143,29 @@ func suggestionInput(ctx context.Context, c *client.Client, since time.Time) (in
 	return in, nil
 }
 
-func (a *app) explainSuggestion(result suggest.Result, entries int) {
+func (out *printer) explainSuggestion(result suggest.Result, entries int) {
 	if entries == 0 {
-		a.tell("note: no traffic has been seen in that time, so nothing takes the place of anonymous's grants")
+		out.tell("note: no traffic has been seen in that time, so nothing takes the place of anonymous's grants")
 	}
 	for _, g := range result.Added {
 		warning := ""
 		if g.Principal == string(acl.Anonymous) {
 			warning = " (open to everyone)"
 		}
-		a.tell("suggested: %s: %s %s%s", g.Principal, formatList(g.Capabilities), g.PathPattern, warning)
+		out.tell("suggested: %s: %s %s%s", g.Principal, formatList(g.Capabilities), g.PathPattern, warning)
 	}
 	for _, s := range result.Skipped[:min(len(result.Skipped), maxTrafficLines)] {
-		a.tell("left out: %s: %s %s, because %s", s.Entry.Principal, s.Entry.Capability, formatTrafficResource(s.Entry), s.Reason)
+		out.tell("left out: %s: %s %s, because %s", s.Entry.Principal, s.Entry.Capability, formatTrafficResource(s.Entry), s.Reason)
 	}
 	if more := len(result.Skipped) - maxTrafficLines; more > 0 {
-		a.tell("left out: %d more entries", more)
+		out.tell("left out: %d more entries", more)
 	}
 	if result.Withheld {
-		a.tell("note: give the callers that were left out as anonymous a token, or open that to everyone with --anonymous all")
+		out.tell("note: give the callers that were left out as anonymous a token, or open that to everyone with --anonymous all")
 	}
 }
 
 // tell prints a line beside a file that goes to standard output.
-func (a *app) tell(format string, args ...any) {
-	fmt.Fprintln(a.Stderr, printable(fmt.Sprintf(format, args...)))
+func (out *printer) tell(format string, args ...any) {
+	fmt.Fprintln(out.Stderr, printable(fmt.Sprintf(format, args...)))
 }

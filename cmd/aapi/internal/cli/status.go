@@ -36,8 +36,8 @@ func (a *app) statusCommand() *cobra.Command {
 }
 
 // sayNotReady is all that there is to say of a server that cannot even tell who is asking.
-func (a *app) sayNotReady(why error) error {
-	if err := a.say(struct {
+func (out *printer) sayNotReady(why error) error {
+	if err := out.say(struct {
 		Ready  bool   `json:"ready"`
 		Reason string `json:"reason"`
 	}{false, why.Error()}, "ready: no, %v", why); err != nil {
@@ -46,12 +46,12 @@ func (a *app) sayNotReady(why error) error {
 	return exitCode(1)
 }
 
-func (a *app) printStatus(status client.Status) error {
+func (out *printer) printStatus(status client.Status) error {
 	ready := "yes"
 	if !status.Ready {
 		ready = "no, the server is stopping"
 	}
-	if err := a.printRows([][]string{
+	if err := out.printRows([][]string{
 		{"mode:", string(status.Mode)}, {"ready:", ready}, {"version:", status.Version},
 		{"database:", status.Database}, {"replicas:", formatReplicas(status.Replicas)},
 	}); err != nil {
@@ -59,26 +59,26 @@ func (a *app) printStatus(status client.Status) error {
 	}
 	switch {
 	case status.Mode == client.ModeObserving && len(status.Anonymous) == 0:
-		fmt.Fprintln(a.Stdout, "\nanonymous may do anything to artifacts until the server enforces, and then nothing.")
+		fmt.Fprintln(out.Stdout, "\nanonymous may do anything to artifacts until the server enforces, and then nothing.")
 	case status.Mode == client.ModeObserving:
-		fmt.Fprintln(a.Stdout, "\nanonymous may do anything to artifacts until the server enforces, and then:")
+		fmt.Fprintln(out.Stdout, "\nanonymous may do anything to artifacts until the server enforces, and then:")
 	case len(status.Anonymous) == 0:
-		fmt.Fprintln(a.Stdout, "\nanonymous may do nothing.")
+		fmt.Fprintln(out.Stdout, "\nanonymous may do nothing.")
 	default:
-		fmt.Fprintln(a.Stdout, "\nanonymous may:")
+		fmt.Fprintln(out.Stdout, "\nanonymous may:")
 	}
 	if len(status.Anonymous) > 0 {
-		if err := a.printGrants(status.Anonymous); err != nil {
+		if err := out.printGrants(status.Anonymous); err != nil {
 			return err
 		}
 	}
 	if len(status.Findings) == 0 {
-		fmt.Fprintln(a.Stdout, "\nNo risk was found.")
+		fmt.Fprintln(out.Stdout, "\nNo risk was found.")
 	}
 	for _, f := range status.Findings {
-		fmt.Fprintf(a.Stdout, "\nrisk: %s\ncure: %s\n", printable(f.Risk), printable(f.Cure))
+		fmt.Fprintf(out.Stdout, "\nrisk: %s\ncure: %s\n", printable(f.Risk), printable(f.Cure))
 		for _, command := range f.Commands {
-			fmt.Fprintln(a.Stdout, "     ", printable(command))
+			fmt.Fprintln(out.Stdout, "     ", printable(command))
 		}
 	}
 	return nil

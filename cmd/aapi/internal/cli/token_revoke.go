@@ -80,7 +80,7 @@ func revokeByText(ctx context.Context, c *client.Client, secret string, successo
 	return done, err
 }
 
-func (a *app) printRevocation(done client.Revocation) error {
+func (out *printer) printRevocation(done client.Revocation) error {
 	result := "revoked the token " + done.ID
 	successors := slices.DeleteFunc(slices.Clone(done.Revoked), func(id string) bool { return id == done.ID })
 	if len(successors) == len(done.Revoked) {
@@ -88,7 +88,7 @@ func (a *app) printRevocation(done client.Revocation) error {
 	} else if len(successors) > 0 {
 		result += " and its successors: " + strings.Join(successors, " ")
 	}
-	return a.say(struct {
+	return out.say(struct {
 		Result string `json:"result"`
 		client.Revocation
 	}{result, done}, "%s", result)
