@@ -29,7 +29,7 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
-    # Imports run one way: cmd -> paths -> backend -> client, and cmd -> mintserver -> its internals -> acl.
+    # Imports run one way: cmd -> paths -> backend -> client, and cmd -> mintserver -> its internals -> internal.
     depguard:
       rules:
         acl:
@@ -72,6 +72,150 @@ linters:
           deny:
             - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver$
               desc: mintserver builds on its internals, not the other way round
+        # The server's packages, from the bottom up. Each may import only those that its rule names.
+        server-leaves:
+          files:
+            - "**/mintserver/internal/refusal/*.go"
+            - "**/mintserver/internal/certs/*.go"
+            - "**/mintserver/internal/audit/*.go"
+            - "**/mintserver/internal/gateway/*.go"
+            - "**/mintserver/internal/login/provider/*.go"
+            - "!$test"
+          list-mode: lax
+          deny: &upwards
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver
+              desc: "imports go down the server's packages: see docs/architecture.md"
+        server-model:
+          files: ["**/mintserver/internal/model/*.go", "!$test"]
+          list-mode: strict
+          allow: [cmp, fmt, maps, slices, strings, sync/atomic, time,
+            github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl]
+        server-permit:
+          files: ["**/mintserver/internal/permit/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - &model github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model
+            - &refusal github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal
+        server-store:
+          files: ["**/mintserver/internal/store/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - *model
+            - &permit github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit
+        server-replica:
+          files: ["**/mintserver/internal/replica/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - *model
+            - *refusal
+            - &store github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store
+        server-traffic:
+          files: ["**/mintserver/internal/traffic/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - &audit github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit
+            - *store
+        server-authority:
+          files: ["**/mintserver/internal/authority/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - *audit
+            - *model
+            - *permit
+            - *refusal
+            - &replica github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/replica
+            - *store
+            - &traffic github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/traffic
+        server-manage:
+          files: ["**/mintserver/internal/manage/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - &authority github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority
+            - *model
+            - *permit
+            - *refusal
+            - *store
+        server-identify:
+          files: ["**/mintserver/internal/identify/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow: [*authority, *model, *refusal]
+        server-enforce:
+          files: ["**/mintserver/internal/enforce/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - *audit
+            - *authority
+            - &identify github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify
+            - *refusal
+            - *traffic
+        server-api:
+          files: ["**/mintserver/internal/api/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - *audit
+            - *authority
+            - *identify
+            - &manage github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage
+            - *refusal
+        server-metrics:
+          files: ["**/mintserver/internal/metrics/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow: [*audit, *authority, *manage]
+        server-login:
+          files: ["**/mintserver/internal/login/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - &api github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/api
+            - *audit
+            - *authority
+            - *identify
+            - &login github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login
+            - *model
+            - *refusal
+        server-console:
+          files: ["**/mintserver/internal/console/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow: [*audit, *authority, *identify, *login, *manage, *refusal]
+        ground-floor:
+          files: ["${base-path}/internal/**/*.go", "!**/internal/testkit/**", "!$test"]
+          deny:
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver
+              desc: internal/ is what the plugin, the server and the commands build on
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/backend
+              desc: internal/ is what the plugin, the server and the commands build on
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi$
+              desc: internal/ is what the plugin, the server and the commands build on
+        provider:
+          files: ["**/cmd/terraform-provider-aapi/**", "!$test"]
+          deny:
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver
+              desc: the provider reaches the server through package client
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/backend
+              desc: the provider knows nothing of the plugin
+        cli:
+          files: ["**/cmd/aapi/**", "!$test"]
+          deny:
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/backend
+              desc: aapi links no plugin code
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi$
+              desc: aapi links no plugin code
+        testkit:
+          files: ["!$test", "!**/e2e/**", "!**/internal/testkit/**"]
+          deny:
+            - pkg: github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit
+              desc: only tests, e2e and the demo use the test helpers
   exclusions:
     presets: [std-error-handling]
     rules:
