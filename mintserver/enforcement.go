@@ -25,6 +25,8 @@ import (
 type GatewayConfig struct {
 	// Upstream, if set, is the URL to which [Server.Handler] passes the requests for artifacts.
 	Upstream string
+	// UpstreamHost says whose name goes to Upstream or ProbeURL as Host: client, the default, or upstream.
+	UpstreamHost string
 	// ProbeURL is where forward-auth asks whether a target exists, if there is no Upstream.
 	ProbeURL string
 	// UpstreamCA is a PEM file of the authorities to trust for either, in place of the system's.
@@ -38,14 +40,19 @@ type GatewayConfig struct {
 	RemoteHosts []string
 	// RegistryChallenge asks container clients to log in even where they would pass without.
 	RegistryChallenge bool
+	// CORSOrigins are the origins, such as https://ui.example.com, whose scripts may read the server's
+	// own challenges and refusals, and use its registry token endpoint.
+	CORSOrigins []string
 }
 
 // gatewaySettings is a GatewayConfig that has been read.
 type gatewaySettings struct {
-	routes *route.Table
-	hosts  route.Hosts
-	target *url.URL // Upstream or ProbeURL; nil without either
-	roots  *x509.CertPool
+	routes  *route.Table
+	hosts   route.Hosts
+	target  *url.URL // Upstream or ProbeURL; nil without either
+	roots   *x509.CertPool
+	ownHost bool
+	origins enforce.Origins
 }
 
 func (g GatewayConfig) check(Config) error {
@@ -70,10 +77,15 @@ func (g GatewayConfig) parse() (gatewaySettings, error) {
 	connects := g.Upstream != "" || g.ProbeURL != ""
 	require(g.Upstream == "" || g.ProbeURL == "", "probe-url", "is for a server without --upstream")
 	require(connects || g.UpstreamCA == "", "upstream-ca", "needs --upstream or --probe-url")
+	ownHost := strings.EqualFold(g.UpstreamHost, "upstream")
+	require(ownHost || g.UpstreamHost == "" || strings.EqualFold(g.UpstreamHost, "client"), "upstream-host", "must be client or upstream")
+	require(connects || !ownHost, "upstream-host", "needs --upstream or --probe-url")
+	origins, originsErr := enforce.ParseOrigins(g.CORSOrigins)
+	errs = append(errs, settingError("cors-origins", originsErr))
 	if g.UpstreamAuthorization != "" && (!connects || !httpguts.ValidHeaderFieldValue(g.UpstreamAuthorization)) {
 		errs = append(errs, errors.New("AUTH_UPSTREAM_AUTHORIZATION: must be one line such as Bearer SECRET, and needs --upstream or --probe-url"))
 	}
-	return gatewaySettings{routes, hosts, cmp.Or(upstream, probe), roots}, errors.Join(errs...)
+	return gatewaySettings{routes, hosts, cmp.Or(upstream, probe), roots, ownHost, origins}, errors.Join(errs...)
 }
 
 // parseUpstream never quotes the text, which may hold a password.
@@ -113,7 +125,7 @@ func loadRoots(path string) (*x509.CertPool, error) {
 // enforcement is what route hands requests to.
 type enforcement struct {
 	core    *enforce.Enforcer
-	forward http.Handler // /api/v2/auth/forward
+	forward http.Handler // /api/v2/auth/forward and below
 	outside http.Handler // all outside /api/v2/auth/ and /auth/
 }
 
@@ -125,8 +137,8 @@ func (s *Server) startEnforcement(context.Context) error {
 	}
 	core := &enforce.Enforcer{
 		Routes: settings.routes, Enforcing: s.config.Enforce, Challenge: config.RegistryChallenge, RemoteHosts: settings.hosts,
-		Passwords: s.config.Login.LDAP.URL != "",
-		Resolver:  s.resolver, Authority: s.authority, Recorder: s.recorders, Traffic: s.authority.TrafficRecorder(), Log: s.log,
+		Passwords: s.config.Login.LDAP.URL != "", Origins: settings.origins,
+		Resolver: s.resolver, Authority: s.authority, Recorder: s.recorders, Traffic: s.authority.TrafficRecorder(), Log: s.log,
 	}
 	if s.publicURL != nil {
 		core.PublicURL = strings.TrimSuffix(s.publicURL.String(), "/")
@@ -135,7 +147,7 @@ func (s *Server) startEnforcement(context.Context) error {
 	if settings.target != nil {
 		proxy := gateway.New(gateway.Config{
 			Upstream: settings.target, Authorization: config.UpstreamAuthorization, Roots: settings.roots,
-			Origin: s.resolver, Log: s.log,
+			OwnHost: settings.ownHost, OwnAnswer: settings.origins.Share, Origin: s.resolver, Log: s.log,
 			Vouched: func(ctx context.Context) (string, string) { return enforce.PrincipalHeader, Principal(ctx) },
 		})
 		s.onClose(proxy.Close)

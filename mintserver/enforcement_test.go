@@ -33,6 +33,13 @@ func TestABadGatewaySettingStopsTheStartAndIsNamed(t *testing.T) {
 		{mintserver.GatewayConfig{RemoteHosts: []string{"https://example.com"}}, "--remote-hosts"},
 		{mintserver.GatewayConfig{Upstream: upstream, UpstreamCA: "enforcement.go"}, "no PEM certificate"},
 		{mintserver.GatewayConfig{Upstream: upstream, UpstreamAuthorization: "Bearer hunter2\nX: y"}, "one line"},
+		{mintserver.GatewayConfig{Upstream: upstream, UpstreamHost: "registry.example.com"}, "(AUTH_UPSTREAM_HOST): must be client or upstream"},
+		{mintserver.GatewayConfig{UpstreamHost: "Upstream"}, "(AUTH_UPSTREAM_HOST): needs --upstream"},
+		{mintserver.GatewayConfig{CORSOrigins: []string{"https://a.example.com", "*"}}, "(AUTH_CORS_ORIGINS): entry 2 has a *"},
+		{mintserver.GatewayConfig{CORSOrigins: []string{"ui.example.com"}}, "must be an origin"},
+		{mintserver.GatewayConfig{CORSOrigins: []string{"null"}}, "must be an origin"},
+		{mintserver.GatewayConfig{CORSOrigins: []string{"https://ui.example.com/app"}}, "a host and a port only"},
+		{mintserver.GatewayConfig{CORSOrigins: []string{"https://me:hunter2@ui.example.com"}}, "a host and a port only"},
 	} {
 		db := filepath.Join(t.TempDir(), "aapi.db")
 		_, err := mintserver.New(t.Context(), mintserver.Config{DB: db, Gateway: tt.config})

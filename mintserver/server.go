@@ -24,6 +24,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/certs"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/enforce"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/metrics"
@@ -31,10 +32,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
-const (
-	forwardPath = client.APIPath + "/forward"
-	consolePath = "/auth"
-)
+const consolePath = "/auth"
 
 // Server is one replica of the mint server.
 type Server struct {
@@ -172,7 +170,7 @@ func (s *Server) MetricsHandler() http.Handler { return s.metrics.Handler() }
 // route is not a ServeMux, which would clean and redirect the paths that belong to the upstream.
 func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 	switch path := r.URL.Path; {
-	case path == forwardPath:
+	case under(path, enforce.ForwardPath):
 		s.enforcement.forward.ServeHTTP(w, r)
 	case !under(path, client.APIPath) && !under(path, consolePath):
 		s.enforcement.outside.ServeHTTP(w, r)

@@ -66,8 +66,14 @@ func (f *Front) startAsked(t testing.TB, sample, upstream string, flags []string
 // StartNginx starts nginx with the sample from deploy/nginx.
 func StartNginx(t testing.TB, upstream string, flags ...string) *Front {
 	t.Helper()
+	return StartNginxWith(t, "deploy/nginx/aapi.conf", upstream, flags...)
+}
+
+// StartNginxWith is [StartNginx] with another file, named from the project's root.
+func StartNginxWith(t testing.TB, sample, upstream string, flags ...string) *Front {
+	t.Helper()
 	f := newFront(t)
-	site := f.startAsked(t, "deploy/nginx/aapi.conf", upstream, flags)
+	site := f.startAsked(t, sample, upstream, flags)
 	startNginx(t, f.Address, Adapt(t, site, "listen 443 ", "listen "+f.Address+" "))
 	return f
 }
@@ -87,10 +93,16 @@ const caddyFrame = `{
 // StartCaddy starts Caddy with the sample from deploy/caddy.
 func StartCaddy(t testing.TB, upstream string, flags ...string) *Front {
 	t.Helper()
+	return StartCaddyWith(t, "deploy/caddy/Caddyfile", upstream, flags...)
+}
+
+// StartCaddyWith is [StartCaddy] with another file, named from the project's root.
+func StartCaddyWith(t testing.TB, sample, upstream string, flags ...string) *Front {
+	t.Helper()
 	program := harness.Require(t, "caddy", "apt-get install caddy")
 	f, dir := newFront(t), harness.Dir(t)
-	site := f.startAsked(t, "deploy/caddy/Caddyfile", upstream, flags)
-	config := WriteFile(t, dir, "Caddyfile", caddyFrame+Adapt(t, site, "artifacts.example.com {", f.URL+" {", "//artifacts.example.com/", "//"+f.Address+"/"))
+	site := strings.ReplaceAll(f.startAsked(t, sample, upstream, flags), "//artifacts.example.com/", "//"+f.Address+"/")
+	config := WriteFile(t, dir, "Caddyfile", caddyFrame+Adapt(t, site, "artifacts.example.com {", f.URL+" {"))
 	process := harness.Start(t, harness.Program{
 		Path: program, Args: []string{"run", "--adapter", "caddyfile", "--config", config}, Dir: dir,
 		Env: []string{"HOME=" + dir, "XDG_CONFIG_HOME=" + dir, "XDG_DATA_HOME=" + dir},

@@ -13,18 +13,24 @@ import (
 // StartRegistry starts an empty distribution registry that checks no credentials, and returns its URL.
 func StartRegistry(t testing.TB) string {
 	t.Helper()
+	return StartRegistryUnder(t, "")
+}
+
+// StartRegistryUnder is [StartRegistry] for one that serves below a path, such as /base.
+func StartRegistryUnder(t testing.TB, path string) string {
+	t.Helper()
 	program := harness.Require(t, "docker-registry", "apt-get install docker-registry")
 	dir, address := harness.Dir(t), harness.FreeAddress(t)
 	config := WriteFile(t, dir, "config.yml", fmt.Sprintf(`version: 0.1
 log: {level: warn, accesslog: {disabled: true}}
-http: {addr: %q, secret: test}
+http: {addr: %q, prefix: %q, secret: test}
 storage:
   filesystem: {rootdirectory: %q}
   delete: {enabled: true}
-`, address, filepath.Join(dir, "data")))
+`, address, path+"/", filepath.Join(dir, "data")))
 	process := harness.Start(t, harness.Program{Path: program, Args: []string{"serve", config}})
 	process.WaitFor(t, "the registry", harness.Listening(address))
-	return "http://" + address
+	return "http://" + address + path
 }
 
 // FileServer is an nginx that serves a folder with WebDAV, and checks no credentials.

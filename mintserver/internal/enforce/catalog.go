@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 )
 
 const (
@@ -15,6 +17,11 @@ const (
 	maxCatalogFetches = 10000
 )
 
+// errNothingPublic stands in for an empty catalog, at which a tool would stop without logging in.
+var errNothingPublic = forbidden("anonymous may see no image of the catalog: log in")
+
+var allImages = acl.MustPattern("remote/*")
+
 type catalog struct {
 	Repositories []string `json:"repositories"`
 }
@@ -22,6 +29,10 @@ type catalog struct {
 // serveCatalog reads on through the upstream's pages until its own is full. Clients stop at a short
 // page, and the upstream's links would name images that the caller may not see.
 func (t *trial) serveCatalog(w http.ResponseWriter) *refusal {
+	stranger := !t.caller.Authenticated()
+	if stranger && !slices.ContainsFunc(t.caller.Grants(), mayShowImages) {
+		return errNothingPublic
+	}
 	size, refused := pageSize(t.request.URL.Query().Get("n"))
 	if refused != nil {
 		return refused
@@ -49,13 +60,21 @@ func (t *trial) serveCatalog(w http.ResponseWriter) *refusal {
 			}
 		}
 		next := nextQuery(answer.header)
-		if len(visible) > size || next == "" || next == query {
-			relayCatalog(w, answer, visible, size)
-			return nil
+		if len(visible) <= size && next != "" && next != query {
+			query = next
+			continue
 		}
-		query = next
+		if stranger && len(visible) == 0 && last == "" {
+			return errNothingPublic
+		}
+		relayCatalog(w, answer, visible, size)
+		return nil
 	}
 	return errUnfilterable
+}
+
+func mayShowImages(g acl.Grant) bool {
+	return g.Effect == acl.Allow && g.Capability == acl.Read && g.Pattern.Overlaps(allImages)
 }
 
 func pageSize(text string) (int, *refusal) {

@@ -9,11 +9,22 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
 
+// ForwardPath is where proxies ask: at it, with the request in headers, or below it, with the request's
+// own method and path.
+const ForwardPath = client.APIPath + "/forward"
+
+// uploadHeader comes with the refusal of a mount, and names the path to which the same request may go
+// without its query, as an ordinary upload. The answer stays a refusal, so that a proxy which knows
+// nothing of this header passes nothing on.
+const uploadHeader = "X-Auth-Upload-Path"
+
 var (
 	errForwardHeaders = errors.New("the proxy must send X-Forwarded-Method and X-Forwarded-Uri, once each")
+	errTwoRequests    = errors.New("the path after " + ForwardPath + " names one request, and X-Forwarded-Method or X-Forwarded-Uri another")
 	errOverride       = errors.New("a header asks the upstream for another method")
 )
 
@@ -21,7 +32,7 @@ var (
 // probes, and may be nil.
 func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		method, uri := only(r.Header["X-Forwarded-Method"]), only(r.Header["X-Forwarded-Uri"])
+		method, uri, unclear := question(r)
 		rawPath, rawQuery, _ := strings.Cut(uri, "?")
 		t := trial{transit: transit{Enforcer: e, request: asAsked(r, method), rawPath: rawPath, upstream: upstream}}
 		t.begin(rawQuery)
@@ -29,8 +40,8 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 		switch {
 		case stray != nil:
 			t.invalid = stray
-		case uri == "" || !httpguts.ValidHeaderFieldName(method):
-			t.invalid = errForwardHeaders
+		case unclear != nil:
+			t.invalid = unclear
 		case t.hidesMount():
 			t.invalid = errFormPost
 		case overridesMethod(r.Header):
@@ -39,6 +50,9 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 		refused := t.judge()
 		if t.route.Mount != nil && t.invalid == nil && (refused == nil || !e.Enforcing) {
 			refused = t.judgeMount()
+			if t.mayUpload = e.Enforcing && refused != nil && refused.status == http.StatusForbidden; t.mayUpload {
+				w.Header().Set(uploadHeader, rawPath)
+			}
 		}
 		// On every answer, or a proxy might pass on the one that the client sent.
 		w.Header()[PrincipalHeader] = []string{string(t.caller.Principal)}
@@ -50,6 +64,30 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 			t.refuse(w, refused)
 		}
 	})
+}
+
+// question returns the request that r asks about.
+func question(r *http.Request) (method, uri string, err error) {
+	methods, uris := r.Header["X-Forwarded-Method"], r.Header["X-Forwarded-Uri"]
+	if r.URL.Path == ForwardPath {
+		if method, uri = only(methods), only(uris); uri == "" || !httpguts.ValidHeaderFieldName(method) {
+			err = errForwardHeaders
+		}
+		return method, uri, err
+	}
+	uri, ok := strings.CutPrefix(sentPath(r.URL), ForwardPath)
+	if !ok {
+		return r.Method, "", errForwardHeaders
+	}
+	if r.URL.RawQuery != "" || r.URL.ForceQuery {
+		uri += "?" + r.URL.RawQuery
+	}
+	// Either a client wrote these, or a proxy that means them has a slash too many in its address.
+	// Whichever request was judged, it might be the other that is passed on.
+	if methods != nil && only(methods) != r.Method || uris != nil && only(uris) != uri {
+		err = errTwoRequests
+	}
+	return r.Method, uri, err
 }
 
 // strayToken finds a token that the proxy would pass on: it drops only Authorization and Cookie.

@@ -24,26 +24,38 @@ func (t *trial) filters() bool {
 // serveFiltered answers a list with the entries that the caller may read. It needs no grant, so none
 // is recorded as missing: a suggested policy would open every repository to whoever once listed them.
 func (t *trial) serveFiltered(w http.ResponseWriter) {
-	whole := t.decide(&t.route.Need, acl.Read)
-	switch {
+	if t.owesLogin() {
+		t.refuse(w, errLogIn)
+		return
+	}
+	switch whole := t.decide(&t.route.Need, acl.Read); {
 	case whole.OnlyAnonymous:
 		t.recordBare(audit.OnlyAnonymous)
 	case whole.Allowed:
 		t.conclude(&t.route.Need, whole)
+	case t.Enforcing:
+		t.servePart(w)
+		return
 	default:
 		t.recordBare(audit.Allowed)
 	}
-	if whole.Allowed || !t.Enforcing {
-		t.pass(w, true)
-		return
-	}
+	t.pass(w, true)
+}
+
+func (t *trial) servePart(w http.ResponseWriter) {
 	t.private = true
 	edited := &editedWriter{ResponseWriter: w, edits: t.edits()}
 	serve := t.serveDefinitions
 	if t.route.Kind == route.Catalog {
 		serve = t.serveCatalog
 	}
-	if refused := serve(edited); refused != nil {
+	refused := serve(edited)
+	if refused == errNothingPublic {
+		t.recordBare(audit.Denied)
+	} else {
+		t.recordBare(audit.Allowed)
+	}
+	if refused != nil {
 		t.refuse(w, refused)
 	}
 }

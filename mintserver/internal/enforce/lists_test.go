@@ -46,6 +46,7 @@ func TestAListThatCannotBeFilteredIsNotShown(t *testing.T) {
 			fmt.Fprint(w, `["secret"]`)
 		}
 	}))
+	r.Grant(t, "anonymous", "read:remote/open/*")
 	for target, status := range map[string]int{
 		"/api/v2/remotes?wrapped": 502, "/api/v2/remotes?cut": 502, "/api/v2/remotes?odd": 200, "/api/v2/remotes?failing": 500, "/v2/_catalog": 502,
 	} {
@@ -75,7 +76,6 @@ func TestACatalogHasFullPagesOfWhatTheCallerMaySee(t *testing.T) {
 	}
 	r.do("GET /v2/_catalog", ci).is(200, want...).has("Link", "")
 	r.do("GET /v2/_catalog?n=0", ci).is(200, `{"repositories":[]}`)
-	r.do("GET /v2/_catalog").is(200, `{"repositories":[]}`).has("Link", "")
 	r.do("GET /v2/_catalog?n=-1", ci).is(400)
 }
 

@@ -21,6 +21,9 @@ const (
 // request that it is given.
 func (e *Enforcer) Wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if e.Origins.answerPreflight(w, r) {
+			return
+		}
 		t := trial{transit: transit{Enforcer: e, request: r, rawPath: sentPath(r.URL), upstream: next}, inline: true}
 		t.begin(r.URL.RawQuery)
 		if t.route.Kind == route.Token && e.ownsTokenRequest(r) {

@@ -58,7 +58,7 @@ func (r *refusal) because(reason string) *refusal {
 func (t *trial) refuse(w http.ResponseWriter, r *refusal) {
 	status := r.status
 	switch {
-	case status == http.StatusForbidden && !t.caller.Authenticated():
+	case status == http.StatusForbidden && !t.caller.Authenticated() && !t.mayUpload:
 		status = http.StatusUnauthorized
 		w.Header().Set("WWW-Authenticate", t.challenge())
 		if t.caller.Rejected {
@@ -68,6 +68,7 @@ func (t *trial) refuse(w http.ResponseWriter, r *refusal) {
 		// nginx turns all else into a 500.
 		status = http.StatusForbidden
 	}
+	t.Origins.Share(w.Header(), t.request)
 	writeError(w, t.errorForm(), status, r.message)
 }
 

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
@@ -61,6 +62,9 @@ func (t *trial) bearerChallenge() string {
 			actions = "delete"
 		}
 		challenge += `,scope="repository:` + image + ":" + actions + `"`
+	}
+	if t.route.Kind == route.Catalog {
+		challenge += `,scope="registry:catalog:*"`
 	}
 	// containerd keeps a token until a challenge says what is wrong with it.
 	switch {
@@ -116,18 +120,24 @@ type tokenAnswer struct {
 	Token       string `json:"token"`
 	AccessToken string `json:"access_token"`
 	ExpiresIn   int    `json:"expires_in"`
+	// Scope is required in the answer to a POST, and has no place in that to a GET.
+	Scope *string `json:"scope,omitempty"`
 }
 
 // ServeToken is the registry token endpoint. It hands back a token that is judged on every request,
-// so it ignores the scopes that a client asks for.
+// so it is good for asking about whatever scopes the client names.
 func (e *Enforcer) ServeToken(w http.ResponseWriter, r *http.Request) {
+	if e.Origins.answerPreflight(w, r) {
+		return
+	}
+	e.Origins.Share(w.Header(), r)
 	bearer, refused := e.bearerFor(w, r)
 	if refused != nil && refused.status != http.StatusBadRequest && e.Challenge && !e.Enforcing {
 		// The challenge was only to see who is calling: it must not stop a pull that worked before.
 		bearer, refused = identify.AnonymousToken, nil
 	}
 	if refused == nil {
-		writeJSON(w, "application/json", http.StatusOK, tokenAnswer{bearer, bearer, tokenSeconds})
+		writeJSON(w, "application/json", http.StatusOK, tokenAnswer{bearer, bearer, tokenSeconds, askedScope(r)})
 		return
 	}
 	e.recordLoginRefusal(r, refused)
@@ -135,6 +145,14 @@ func (e *Enforcer) ServeToken(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("WWW-Authenticate", basicChallenge)
 	}
 	writeError(w, asRegistryError, refused.status, refused.message)
+}
+
+// askedScope repeats the scopes of a POST whose form has been read.
+func askedScope(r *http.Request) *string {
+	if r.Method != http.MethodPost {
+		return nil
+	}
+	return new(strings.Join(strings.Fields(strings.Join(r.Form["scope"], " ")), " "))
 }
 
 // recordLoginRefusal is the only trace of a docker login that fails, since no other request follows.

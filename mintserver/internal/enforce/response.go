@@ -25,6 +25,8 @@ type edits struct {
 	onSuccess func() *refusal
 	// overrule may replace the answer, whatever its status.
 	overrule func() *refusal
+	// origin may read what either puts in its place.
+	origin string
 	// onStatus hears the upstream's final status before the client does.
 	onStatus func(int)
 }
@@ -33,6 +35,7 @@ func (t *trial) edits() edits {
 	login := t.Resolver.LoginEnabled()
 	return edits{
 		private: t.Enforcing && t.private && !t.openToAll(), sharedOrigin: login, sandbox: login && !t.route.OwnPages(), site: t.site(),
+		origin: t.Origins.of(t.request),
 	}
 }
 
@@ -118,6 +121,7 @@ func (w *editedWriter) WriteHeader(status int) {
 		if refused := replace(); refused != nil {
 			w.replaced = true
 			clear(w.Header())
+			shareWith(w.Header(), w.origin)
 			writeError(w.ResponseWriter, asProblem, refused.status, refused.message)
 			return
 		}

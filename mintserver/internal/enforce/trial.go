@@ -38,6 +38,8 @@ type trial struct {
 
 	// private says that more than anonymous's grants went into allowing the request.
 	private bool
+	// mayUpload says that forward-auth refuses only the mount, so that a login is not called for.
+	mayUpload bool
 	// awaiting are the decisions that the traffic summary gets once the upstream has answered.
 	awaiting []audit.Event
 }

@@ -32,6 +32,8 @@ type Origin interface {
 // Config describes the upstream.
 type Config struct {
 	Upstream *url.URL
+	// OwnHost sends the upstream its own name as Host, in place of the client's.
+	OwnHost bool
 	// Authorization, if set, replaces the Authorization header of every request.
 	Authorization string
 	// Roots, if set, replaces the system's certificate authorities.
@@ -39,7 +41,9 @@ type Config struct {
 	Origin Origin
 	// Vouched returns the name and value of the header that tells the upstream who is calling.
 	Vouched func(context.Context) (name, value string)
-	Log     *slog.Logger
+	// OwnAnswer, if set, may add to the header of an answer that is not the upstream's.
+	OwnAnswer func(http.Header, *http.Request)
+	Log       *slog.Logger
 }
 
 // Gateway is a reverse proxy for one upstream.
@@ -60,7 +64,7 @@ const (
 
 // New returns a gateway. Only connecting has a time limit, so no transfer is ever cut.
 func New(config Config) *Gateway {
-	g := &Gateway{config: config, prefix: strings.TrimRight(config.Upstream.EscapedPath(), "/")}
+	g := &Gateway{config: config, prefix: basePath(config.Upstream)}
 	g.transport = &http.Transport{
 		DialContext:           (&net.Dialer{Timeout: connectTimeout}).DialContext,
 		TLSClientConfig:       &tls.Config{RootCAs: config.Roots, MinVersion: tls.VersionTLS12},
@@ -76,6 +80,9 @@ func New(config Config) *Gateway {
 		BufferPool:   &bufferPool{},
 		ErrorHandler: g.fail,
 		ErrorLog:     slog.NewLogLogger(config.Log.Handler(), slog.LevelDebug),
+	}
+	if g.relocates() {
+		g.proxy.ModifyResponse = g.leadBack
 	}
 	return g
 }
@@ -95,12 +102,20 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (g *Gateway) Close() { g.transport.CloseIdleConnections() }
 
 func (g *Gateway) rewrite(r *httputil.ProxyRequest) {
-	// Out keeps the client's Host, from which upstreams build their links.
+	// Otherwise Out keeps the client's Host, from which upstreams build their links.
+	if g.config.OwnHost {
+		r.Out.Host = g.config.Upstream.Host
+	}
 	out := r.Out.URL
 	out.Scheme, out.Host, out.User = g.config.Upstream.Scheme, g.config.Upstream.Host, nil
 	out.RawQuery = r.In.URL.RawQuery
 	g.keepSpelling(out)
 	g.setForwarded(r.In, r.Out.Header)
+	if destination := r.Out.Header["Destination"]; g.relocates() {
+		for i, link := range destination {
+			destination[i] = g.linksOf(r.Out).inner(link)
+		}
+	}
 	// Set here, after the headers that the client named in Connection have gone.
 	if name, value := g.config.Vouched(r.In.Context()); value != "" {
 		r.Out.Header[name] = []string{value}
@@ -169,6 +184,9 @@ func claimsOrigin(name string) bool {
 func (g *Gateway) fail(w http.ResponseWriter, r *http.Request, err error) {
 	if !errors.Is(r.Context().Err(), context.Canceled) {
 		g.config.Log.Warn("the upstream did not answer", "method", r.Method, "error", token.Redact(err.Error()))
+	}
+	if g.config.OwnAnswer != nil {
+		g.config.OwnAnswer(w.Header(), r)
 	}
 	w.Header().Set("Cache-Control", "no-store")
 	http.Error(w, "the upstream did not answer", http.StatusBadGateway)
