@@ -66,8 +66,8 @@ func TestAgent(t *testing.T) {
 			"holds a static role's live token with a cache":       stack.Adapt(t, config, "creds/ci", "static-creds/pull") + cached,
 		} {
 			t.Run(name, func(t *testing.T) {
+				dir := s.agentDir(t, config) // first: OpenBao may refuse one of two secret ids made at once
 				t.Parallel()
-				dir := s.agentDir(t, config)
 				s.mount.Host.StartCommand(t, "agent", "-config="+dir+"/agent.hcl")
 				s.watchUntilFirstTokensEnd(t, dir)
 			})
