@@ -33,7 +33,7 @@ type GatewayConfig struct {
 	UpstreamCA string
 	// UpstreamAuthorization is the Authorization header to present to either.
 	UpstreamAuthorization string
-	// Routes names the route table: artifactapi, the default, plain or packages.
+	// Routes names the route table: artifactapi, the default, plain, packages, or the path of a route file.
 	Routes string
 	// RemoteHosts are the hosts that a remote may point at without its author being able to read
 	// every repository: example.com, example.com:8443 or *.example.com.

@@ -1,13 +1,13 @@
 // Package route turns a request into the resources and capabilities that it needs.
 //
 // The decision and the upstream must mean the same object, so a request that servers read in
-// different ways is an error here. The package does no I/O and knows no grants: enforcement,
-// `aapi needs` and the tables in the docs all come from its rows.
+// different ways is an error here. Beyond reading a route file the package does no I/O, and it knows
+// no grants: enforcement, `aapi needs` and the tables in the docs all come from its rows.
 package route
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 )
@@ -16,6 +16,8 @@ import (
 type Table struct {
 	name string
 	rows []row
+	// ordered are the rules in the order of their rows.
+	ordered []*rule
 	// rules holds, for each first letter of a path, the rules that such a path can match, in order.
 	rules [256][]*rule
 	// rereads refuses a path that belongs to another row as some servers read it.
@@ -28,12 +30,18 @@ type rule struct {
 	path, target template
 	// second and probed are the row's also and probe.
 	second, probed template
+	query          []parameter
 	// trailing says that the resource is the end of the path, so that it need not be put together.
 	trailing bool
 }
 
 func newTable(name string, rows []row) *Table {
 	t := &Table{name: name, rows: rows}
+	t.addBuiltIn(rows)
+	return t
+}
+
+func (t *Table) addBuiltIn(rows []row) {
 	for i := range rows {
 		for _, text := range rows[i].paths {
 			r := &rule{row: &rows[i], path: builtIn(text)}
@@ -42,10 +50,10 @@ func newTable(name string, rows []row) *Table {
 			t.add(r)
 		}
 	}
-	return t
 }
 
 func (t *Table) add(r *rule) {
+	t.ordered = append(t.ordered, r)
 	for letter := range t.rules {
 		if r.path.head == "" || int(firstLetter(r.path.head)) == letter {
 			t.rules[letter] = append(t.rules[letter], r)
@@ -63,16 +71,6 @@ func firstLetter(clean string) byte {
 		return 0
 	}
 	return clean[1]
-}
-
-// Named returns the table that --routes names.
-func Named(name string) (*Table, error) {
-	for _, t := range []*Table{ArtifactAPI, Plain, Packages} {
-		if strings.EqualFold(name, t.name) {
-			return t, nil
-		}
-	}
-	return nil, fmt.Errorf("%.40q is not a route table: use %s, %s or %s", name, ArtifactAPI.name, Plain.name, Packages.name)
 }
 
 func (t *Table) String() string { return t.name }
@@ -101,6 +99,9 @@ func (r *Request) Needs() []Need {
 	return append([]Need{r.Need}, r.More...)
 }
 
+// Place is the file and line of the row that mapped r. It is empty for a built-in table.
+func (r *Request) Place() string { return r.row.place }
+
 // OwnPages reports whether the answer is certain to be the upstream's own work and no upload.
 func (r *Request) OwnPages() bool { return r.row != nil && r.row.ownPages }
 
@@ -112,11 +113,13 @@ func (t *Table) Map(method, rawPath, rawQuery string) (req Request, err error) {
 		return Request{}, err
 	}
 	var c captures
-	found := t.find(method, &p, &c)
-	if t.rereads && !p.simple {
-		if err := t.checkReadings(found, method, &p); err != nil {
-			return Request{}, err
-		}
+	query := lazyQuery{raw: rawQuery}
+	found, err := t.find(method, &p, &query, &c)
+	if err == nil && t.rereads && !p.simple {
+		err = t.checkReadings(found, method, &p, &query)
+	}
+	if err != nil {
+		return Request{}, err
 	}
 	req.Kind, req.Path, req.row = found.kind, p.clean, found.row
 	if err := found.fill(&req, method, &p, &c, rawQuery); err != nil {
@@ -125,7 +128,10 @@ func (t *Table) Map(method, rawPath, rawQuery string) (req Request, err error) {
 	return req, nil
 }
 
-func (t *Table) find(method string, p *path, c *captures) *rule {
+// ErrNoRoute says that no row of a route file matches. The last row of a built-in table matches every request.
+var ErrNoRoute = errors.New("no row of the route table matches this method, path and query")
+
+func (t *Table) find(method string, p *path, query *lazyQuery, c *captures) (*rule, error) {
 	for _, rule := range t.rules[firstLetter(p.clean)] {
 		if !rule.path.match(p.clean, c) || rule.methods != nil && !slices.Contains(rule.methods, method) {
 			continue
@@ -134,18 +140,23 @@ func (t *Table) find(method string, p *path, c *captures) *rule {
 		if rule.kind == Token && p.raw != p.clean {
 			continue
 		}
-		return rule
+		if ok, err := rule.matchQuery(query, c); ok || err != nil {
+			return rule, err
+		}
 	}
-	panic("route: the last row of a table matches every request")
+	return nil, ErrNoRoute
 }
 
-var errOtherRoute = errors.New("the path has an escaped %, ?, # or ; that makes it another kind of request to some servers")
+var (
+	errOtherRoute = errors.New("the path has an escaped %, ?, # or ; that makes it another kind of request to some servers")
+	errNotOneName = errors.New("it must be one name, without a slash and more than a dot")
+)
 
 // checkReadings keeps app.jar%3F/maven-metadata.xml from passing as metadata and landing as app.jar.
-func (t *Table) checkReadings(found *rule, method string, p *path) error {
+func (t *Table) checkReadings(found *rule, method string, p *path, query *lazyQuery) error {
 	readings, err := aliases(strings.TrimPrefix(p.clean, "/"))
 	for _, reading := range readings {
-		if t.find(method, &path{clean: dropEmpty(reading)}, &captures{}).row != found.row {
+		if other, err := t.find(method, &path{clean: dropEmpty(reading)}, query, &captures{}); err != nil || other.row != found.row {
 			return errOtherRoute
 		}
 	}
@@ -156,8 +167,8 @@ func (r *rule) fill(req *Request, method string, p *path, c *captures, rawQuery 
 	if p.intact != noEncodedSlash && p.intact < r.fixedSegments(p) {
 		return errEncodedSlash
 	}
-	if r.access == 0 {
-		return nil
+	if err := r.checkCaptures(c); err != nil || r.access == 0 {
+		return err
 	}
 	if req.Need.Access, req.Need.Extent = r.access, r.extent; r.trailing {
 		req.Need.Resource = p.clean[len(r.path.head)-len(r.target.head):]
@@ -167,7 +178,7 @@ func (r *rule) fill(req *Request, method string, p *path, c *captures, rawQuery 
 	if r.extent == starred {
 		req.Need.resolveStar(c)
 	}
-	if !p.simple {
+	if !p.simple || r.query != nil {
 		if req.Need.Aliases, err = aliases(req.Need.Resource); err != nil {
 			return err
 		}
@@ -212,7 +223,7 @@ func (r *rule) nameDeleted(req *Request, p *path, c *captures) error {
 
 // fixedSegments is how many segments must come before an encoded slash.
 func (r *rule) fixedSegments(p *path) int {
-	if r.path.head != "" {
+	if r.path.head != "" || r.fromFile() && len(r.path.parts) > 1 {
 		return r.path.fixedSegments()
 	}
 	// A request that fell through to here may have missed its row only because the slash was decoded.
@@ -257,6 +268,9 @@ func (r *rule) resolveAccess(req *Request, method string, p *path, c *captures) 
 // one file, while ArtifactAPI keeps a file for each spelling.
 func (r *rule) probes(p *path, c *captures) []string {
 	clean, sent := escapePath(p.clean), p.raw
+	if r.probe != "" && r.fromFile() {
+		return []string{cmp.Or(escapePath(r.probed.expand(c)), "/")}
+	}
 	if r.probe != "" {
 		clean = escapePath(r.probed.expand(c))
 		sent = escapePath(r.probed.expand(&captures{nameSlot: c[nameSlot]})) + p.rawAfter(r.path.fixedSegments())

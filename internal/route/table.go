@@ -43,7 +43,12 @@ type row struct {
 	ownPages bool
 	git      gitPlace
 	note     string
+	// place is a route file's name and line, and included says that the line names built-in rows.
+	place    string
+	included bool
 }
+
+func (r *row) fromFile() bool { return r.place != "" && !r.included }
 
 var (
 	get     = []string{"GET", "HEAD"}

@@ -184,6 +184,14 @@ func (t *template) expand(c *captures) string {
 
 // fixedSegments counts the segments that choose the route and the repository.
 func (t *template) fixedSegments() int {
+	for i, p := range t.parts {
+		if p.span.varies() {
+			break
+		}
+		if p.prefix == "@" && p.span == oneSegment { // npm sends @scope%2fname
+			return strings.Count(t.head, "/") + i
+		}
+	}
 	last := len(t.parts) - 1
 	if last < 0 || t.parts[last].span != anyRest {
 		return noEncodedSlash

@@ -87,6 +87,7 @@ var usualCauses = []struct {
 		regexp.MustCompile(`(^|: |- |[,\[])\s*(\*($|[^\w])|\{(self|scope|definition)\})|\{.*: [^"'\s]+\{(self|scope|definition)\}`), 0,
 		"put quotes round a pattern that starts with * or holds braces",
 	},
+	{regexp.MustCompile(`^[^#]*[{\[](.*[:,] )?[^"'\s]*/\{[\w.-]+\}`), 0, "put quotes round a value that holds braces"},
 }
 
 // describe adds what the parser's message lacks: the line in some cases, and the usual causes.

@@ -26,6 +26,8 @@ func unavailable(message string) *refusal { return &refusal{http.StatusServiceUn
 
 func malformed(err error) *refusal {
 	switch {
+	case errors.Is(err, route.ErrNoRoute):
+		return forbidden(err.Error())
 	case errors.Is(err, route.ErrPathTooLong):
 		return &refusal{http.StatusRequestURITooLong, err.Error()}
 	case errors.Is(err, route.ErrBodyTooLarge):

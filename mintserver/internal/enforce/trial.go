@@ -49,6 +49,7 @@ func (t *trial) begin(rawQuery string) {
 	r := t.request
 	t.route, t.invalid = t.Routes.Map(r.Method, t.rawPath, rawQuery)
 	t.noticeForm()
+	t.admitPreflight(rawQuery)
 	if !t.Enforcing {
 		r = r.WithContext(authority.Hurry(r.Context()))
 	}
@@ -93,6 +94,13 @@ func (t *trial) judge() *refusal {
 // isPreflight reports whether a browser is asking about CORS, which it does without credentials.
 func isPreflight(r *http.Request) bool {
 	return r.Method == http.MethodOptions && r.Header.Get("Origin") != "" && r.Header.Get("Access-Control-Request-Method") != ""
+}
+
+// admitPreflight spares a route file a row for OPTIONS: it is enough that the request to come has one.
+func (t *trial) admitPreflight(rawQuery string) {
+	if errors.Is(t.invalid, route.ErrNoRoute) && isPreflight(t.request) {
+		_, t.invalid = t.Routes.Map(t.request.Header.Get("Access-Control-Request-Method"), t.rawPath, rawQuery)
+	}
 }
 
 func (t *trial) require(n *route.Need) *refusal {

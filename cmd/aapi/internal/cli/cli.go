@@ -101,7 +101,7 @@ func (a *app) rootCommand() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Run a server:", []*cobra.Command{a.serveCommand(), a.statusCommand(), a.healthcheckCommand(), a.recoverCommand(), a.dbCommand()}},
+		{"Run a server:", []*cobra.Command{a.serveCommand(), a.statusCommand(), a.healthcheckCommand(), a.routesCommand(), a.recoverCommand(), a.dbCommand()}},
 		{"Manage identities:", []*cobra.Command{a.loginCommand(), a.accountCommand(), a.tokenCommand(), a.userCommand(), a.groupCommand()}},
 		{"Manage access:", []*cobra.Command{a.grantCommand(), a.roleCommand(), a.policyCommand()}},
 		{"Ask:", []*cobra.Command{a.whoamiCommand(), a.canCommand(), a.whoCanCommand(), a.needsCommand(), a.auditCommand()}},

@@ -23,12 +23,21 @@ type requirement struct {
 	// Whole says that Resource ends in a * and that all it matches is needed.
 	Whole bool   `json:"whole"`
 	Note  string `json:"note,omitempty"`
+	// Row is the file and line of the row that matched, for a route file.
+	Row string `json:"row,omitempty"`
 }
 
 var requirementTable = table[requirement]{
 	[]string{"CAPABILITY", "RESOURCE", "NOTE"},
 	func(r requirement) []string {
 		return []string{strings.Join(r.Capabilities, " or "), r.Resource, r.Note}
+	},
+}
+
+var placedRequirementTable = table[requirement]{
+	[]string{"CAPABILITY", "RESOURCE", "ROW", "NOTE"},
+	func(r requirement) []string {
+		return []string{strings.Join(r.Capabilities, " or "), r.Resource, r.Row, r.Note}
 	},
 }
 
@@ -54,11 +63,15 @@ func (a *app) needsCommand() *cobra.Command {
 			case len(found) == 0:
 				return a.say(found, "nothing: it is open to all")
 			}
+			if req.Place() != "" {
+				return placedRequirementTable.print(a, found)
+			}
 			return requirementTable.print(a, found)
 		})
-	cmd.Example = "  aapi needs GET /api/v1/remote/pypi/simple/requests/\n  aapi needs --routes plain PUT /builds/app.tgz"
+	cmd.Example = "  aapi needs GET /api/v1/remote/pypi/simple/requests/\n  aapi needs --routes plain PUT /builds/app.tgz\n" +
+		"  aapi needs --routes routes.yaml POST '/upload?repository=builds'"
 	cmd.Flags().StringVar(&options.bodyFile, "body", "", "the request's JSON body: a `file`, or - for standard input")
-	_ = cmd.RegisterFlagCompletionFunc("routes", cobra.FixedCompletions([]string{"artifactapi", "plain", "packages"}, cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("routes", cobra.FixedCompletions([]string{"artifactapi", "plain", "packages"}, cobra.ShellCompDirectiveDefault))
 	cmd.ValidArgsFunction = func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 		if len(args) > 0 {
 			return nil, cobra.ShellCompDirectiveNoFileComp
@@ -128,6 +141,9 @@ func requirements(req *route.Request, bodySeen bool) []requirement {
 		source := *req.Mount.Source
 		found = append(found, describeNeed(source, source.Resource, "for the mount; without it the gateway makes this an ordinary upload"))
 	}
+	for i := range found {
+		found[i].Row = req.Place()
+	}
 	return found
 }
 
@@ -136,7 +152,7 @@ func describeNeed(n route.Need, resource, note string) requirement {
 	if c, single := n.Access.Capability(); single {
 		capabilities = acl.Capabilities(c)
 	}
-	return requirement{capabilities.Names(), n.Pattern(resource), n.Extent != route.One, note}
+	return requirement{Capabilities: capabilities.Names(), Resource: n.Pattern(resource), Whole: n.Extent != route.One, Note: note}
 }
 
 func explainNeed(req *route.Request, n route.Need, bodySeen bool) string {

@@ -18,7 +18,7 @@ func gatewaySettings(cfg *mintserver.Config) []setting {
 }
 
 func routesSetting(name *string) setting {
-	return setting{name: "routes", fallback: "artifactapi", set: into(name, parseText), usage: "the route `table`: artifactapi, plain or packages"}
+	return setting{name: "routes", fallback: "artifactapi", set: into(name, parseText), usage: "the route `table`: artifactapi, plain, packages, or the path of a route file"}
 }
 
 func remoteHostsSetting(hosts *[]string) setting {

@@ -1,0 +1,84 @@
+package route
+
+import (
+	"fmt"
+	"net/url"
+	"strings"
+)
+
+// parameter is a key that a row asks of the query, and the form of its value.
+type parameter struct {
+	key   string
+	value part
+}
+
+// lazyQuery parses a query only if a row asks about it.
+type lazyQuery struct {
+	raw    string
+	values url.Values
+}
+
+// only returns the value of a key that is there exactly once. Some servers take keys in any letter
+// case, so Repo repeats repo.
+func (q *lazyQuery) only(key string) (value string, found bool, err error) {
+	if q.values == nil {
+		if q.values, err = parseQuery(q.raw); err != nil {
+			return "", false, err
+		}
+	}
+	for other := range q.values {
+		if other != key && strings.EqualFold(other, key) {
+			return "", false, nil
+		}
+	}
+	return q.values.Get(key), len(q.values[key]) == 1, nil
+}
+
+func (r *rule) matchQuery(q *lazyQuery, c *captures) (bool, error) {
+	for _, want := range r.query {
+		switch value, found, err := q.only(want.key); {
+		case !found:
+			return false, err
+		case want.value.span == anyRest:
+			c[want.value.slot] = value
+		case !want.value.match(value, c):
+			return false, nil
+		}
+	}
+	return true, nil
+}
+
+// checkCaptures holds to the rules for paths what those have not seen: values from the query, and
+// what is left of a segment such as ...git.
+func (r *rule) checkCaptures(c *captures) error {
+	for _, p := range r.path.parts {
+		if p.span == oneSegment && p.prefix+p.suffix != "" {
+			if err := checkCaptured(&p, c); err != nil {
+				return fmt.Errorf("{%s} in the path: %w", p.name, err)
+			}
+		}
+	}
+	for _, want := range r.query {
+		if err := checkCaptured(&want.value, c); err != nil {
+			return fmt.Errorf("%s in the query: %w", want.key, err)
+		}
+	}
+	return nil
+}
+
+func checkCaptured(p *part, c *captures) error {
+	if p.span == literal {
+		return nil
+	}
+	value := c[p.slot]
+	switch err := checkDecoded(value); {
+	case len(value) > MaxPathLength:
+		return fmt.Errorf("it is over %d bytes long", MaxPathLength)
+	case err != nil:
+		return err
+	case p.span == oneSegment && (value == "." || strings.Contains(value, "/")):
+		return errNotOneName
+	}
+	c[p.slot] = strings.TrimPrefix(dropEmpty(value), "/")
+	return nil
+}
