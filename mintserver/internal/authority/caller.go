@@ -1,7 +1,6 @@
 package authority
 
 import (
-	"cmp"
 	"net/netip"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
@@ -56,7 +55,7 @@ func (c Caller) Token() *client.Token {
 // Decide judges one resource. It does not allocate.
 func (c Caller) Decide(resource string, capability acl.Capability) (d acl.Decision) {
 	c.replica.Read(func(m *model.Model) {
-		d = m.SubjectOf(cmp.Or(c.owner, m.Anonymous)).Decide(resource, capability, c.scope())
+		d = m.SubjectOf(c.owner).Decide(resource, capability, c.scope())
 	})
 	return d
 }

@@ -58,8 +58,11 @@ func userOwner(u *User) *Owner {
 	return &Owner{User: u, ID: u.OwnerID, Disabled: u.Disabled, Identity: identity}
 }
 
-// SubjectOf returns all that applies to an owner. Readers may call it side by side.
+// SubjectOf returns all that applies to an owner, or with nil to anonymous. Readers may call it side by side.
 func (m *Model) SubjectOf(o *Owner) *acl.Subject {
+	if o == nil {
+		o = m.Anonymous
+	}
 	s := o.subject.Load()
 	if s == nil || !s.Current(m.Policy) {
 		s = m.Policy.Subject(o.Identity)

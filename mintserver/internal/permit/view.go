@@ -1,7 +1,6 @@
 package permit
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 	"strings"
@@ -48,7 +47,7 @@ type View struct {
 
 // NewView returns an actor's view of m.
 func NewView(m *model.Model, actor Actor) View {
-	return View{Model: m, Actor: actor, Subject: m.SubjectOf(cmp.Or(actor.Owner, m.Anonymous))}
+	return View{Model: m, Actor: actor, Subject: m.SubjectOf(actor.Owner)}
 }
 
 // Denial is a refusal that knows which right was missing, for the decision log.
