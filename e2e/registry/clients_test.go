@@ -29,15 +29,15 @@ type containerClient interface {
 	build(t *testing.T, repository, tag string) (id string)
 	push(repository, tag string) error
 	pull(t *testing.T, repository, tag string) (id string, err error)
-	// runDocumented pushes and pulls hub/team/app:1.0 as docs/guides/clients.md does.
+	// runDocumented pushes and pulls hub/team/app:1.0 as the docs do.
 	runDocumented(t *testing.T)
 }
 
 var containerClients = map[string]func(*testing.T, *stack.Front) containerClient{
-	"docker": newDocker, "skopeo": newSkopeo, "go-containerregistry": newLibrary,
+	"docker": newDocker, "skopeo": newSkopeo, "go-containerregistry": newLibrary, "podman": newPodman, "ctr": newCtr,
 }
 
-// command is what docker and skopeo have in common.
+// command is what docker, podman and skopeo have in common.
 type command struct {
 	*stack.Shell
 	address, loginScript, useScript string

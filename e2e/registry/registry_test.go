@@ -1,6 +1,6 @@
 //go:build e2e
 
-// Package registry_test drives docker, skopeo and go-containerregistry against a real registry, through
+// Package registry_test drives container clients, helm and oras against a real registry, through
 // the gateway and through the sample proxies, with tokens from Vault or OpenBao.
 package registry_test
 
@@ -45,13 +45,21 @@ func TestRegistry(t *testing.T) {
 			t.Run(frontName+"/"+clientName, func(t *testing.T) {
 				t.Parallel()
 				s := startSite(t, start, host, frontName+"-"+clientName)
-				story{s, newClient, frontName != "nginx"}.run(t)
+				story{s, newClient, frontName != "nginx" && clientName != "ctr"}.run(t)
 			})
 		}
 		t.Run(frontName+"/a mount needs read on its source", func(t *testing.T) {
 			t.Parallel()
-			testMount(t, startSite(t, start, host, frontName+"-mount"))
+			s := startSite(t, start, host, frontName+"-mount")
+			testMount(t, s)
+			testRefusedMount(t, s)
 		})
+		for clientName, client := range artifactClients {
+			t.Run(frontName+"/"+clientName, func(t *testing.T) {
+				t.Parallel()
+				client.run(t, startSite(t, start, host, frontName+"-"+clientName))
+			})
+		}
 	}
 	t.Run("gateway/the catalog has full pages of what the caller may see", func(t *testing.T) {
 		t.Parallel()

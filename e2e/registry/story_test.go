@@ -14,7 +14,7 @@ import (
 type story struct {
 	*site
 	newClient func(*testing.T, *stack.Front) containerClient
-	// saysWhy is false for nginx, which replaces the body of a refusal with its own.
+	// saysWhy is false for nginx, which replaces the body of a refusal with its own, and for ctr, which shows none.
 	saysWhy bool
 }
 
@@ -65,7 +65,11 @@ func (s story) run(t *testing.T) {
 	t.Run("the next request after a revoke is refused", func(t *testing.T) {
 		s.vault.Host.Revoke(t, creds.LeaseID)
 		_, err := ci.pull(t, private, "1.0")
-		wantRefusal(t, err, "(?i)wrong, expired or revoked")
+		if _, showsNoBody := ci.(*ctr); showsNoBody {
+			wantRefusal(t, err, "401 Unauthorized")
+		} else {
+			wantRefusal(t, err, "(?i)wrong, expired or revoked")
+		}
 	})
 }
 
@@ -101,7 +105,7 @@ func (s story) wantLack(t *testing.T, err error, lack string) {
 	if s.saysWhy {
 		wantRefusal(t, err, lack)
 	} else {
-		wantRefusal(t, err, "401 Authorization Required|403 Forbidden|(?i:unauthorized)|"+dockerDenial)
+		wantRefusal(t, err, "401 Authorization Required|insufficient_scope|403 Forbidden|(?i:unauthorized)|"+dockerDenial)
 	}
 }
 
