@@ -34,6 +34,12 @@ func TestNoTokenReachesTheUpstream(t *testing.T) {
 				}
 			}
 		})
+		t.Run("NuGet's key is enough", func(t *testing.T) {
+			got := front.As(t, "").Expect(t, http.StatusOK, http.MethodPut, "/builds/a", "x", "X-NuGet-ApiKey: "+token).Body
+			if strings.Contains(got, token) || !strings.Contains(got, "X-Auth-Principal:[ci]") {
+				t.Errorf("it got %s", got)
+			}
+		})
 		t.Run("any other header is dropped or refused", func(t *testing.T) {
 			for _, name := range []string{
 				"Private-Token", "X-Auth-Token", "X_Key", "Proxy-Authorization", "Cookie", "Keep-Alive", "Upgrade", "Te", "Forwarded",
