@@ -29,7 +29,7 @@ type containerClient interface {
 	build(t *testing.T, repository, tag string) (id string)
 	push(repository, tag string) error
 	pull(t *testing.T, repository, tag string) (id string, err error)
-	// runDocumented pushes and pulls hub/team/app:1.0 as the docs do.
+	// runDocumented pushes and pulls hub/team/app:1.0 as docs/guides/clients.md does.
 	runDocumented(t *testing.T)
 }
 
