@@ -42,6 +42,9 @@ func TestRegistry(t *testing.T) {
 	host := harness.StartHost(t, harness.Hosts(t)[0], harness.HostOptions{PreferProcess: true})
 	for frontName, start := range stack.Fronts {
 		for clientName, newClient := range containerClients {
+			if clientName == "podman" && frontName != "gateway" {
+				continue // it is slow, and speaks to a registry with skopeo's code
+			}
 			t.Run(frontName+"/"+clientName, func(t *testing.T) {
 				t.Parallel()
 				s := startSite(t, start, host, frontName+"-"+clientName)
