@@ -57,6 +57,9 @@ type Config struct {
 	// Logger is slog's default logger by default.
 	Logger *slog.Logger
 
+	// Check, if set, may refuse an artifact request that the grants allow.
+	Check Check
+
 	Gateway GatewayConfig
 	Login   LoginConfig
 

@@ -137,7 +137,7 @@ func (s *Server) startEnforcement(context.Context) error {
 	}
 	core := &enforce.Enforcer{
 		Routes: settings.routes, Enforcing: s.config.Enforce, Challenge: config.RegistryChallenge, RemoteHosts: settings.hosts,
-		Passwords: s.config.Login.LDAP.URL != "", Origins: settings.origins,
+		Passwords: s.config.Login.LDAP.URL != "", Origins: settings.origins, Check: s.config.Check.forEnforcer(),
 		Resolver: s.resolver, Authority: s.authority, Recorder: s.recorders, Traffic: s.authority.TrafficRecorder(), Log: s.log,
 	}
 	if s.publicURL != nil {

@@ -49,7 +49,8 @@ type Event struct {
 	Capability acl.Capability
 	Grant      *acl.Grant // the deciding grant, or nil
 	Result     Result
-	Call       *Call // nil for a request for an artifact
+	Check      string // why the embedding program's check overruled the grant
+	Call       *Call  // nil for a request for an artifact
 }
 
 // Source is a way into the server's own operations.

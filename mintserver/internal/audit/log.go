@@ -52,6 +52,7 @@ type line struct {
 	Whole      bool           `json:"whole,omitempty"`
 	Capability acl.Capability `json:"capability,omitempty"`
 	Grant      *lineGrant     `json:"grant"`
+	Check      string         `json:"check,omitempty"`
 	*Call
 }
 
@@ -130,7 +131,7 @@ func (l *Log) run() {
 func (l *Log) write(e stamped) {
 	entry := line{
 		e.at.UTC(), e.Result.String(), e.Principal, e.TokenID, e.Rejected, e.Address,
-		token.Redact(e.Method), token.Redact(e.Resource), e.Whole, e.Capability, nil, e.Call,
+		token.Redact(e.Method), token.Redact(e.Resource), e.Whole, e.Capability, nil, e.Check, e.Call,
 	}
 	if g := e.Grant; g != nil {
 		entry.Grant = &lineGrant{g.Principal, g.Pattern, g.Effect}

@@ -36,6 +36,8 @@ type Enforcer struct {
 	RemoteHosts route.Hosts
 	// Passwords says that a Basic pair may hold a directory password.
 	Passwords bool
+	// Check may be nil.
+	Check Check
 	// Origins may read challenges and refusals in a browser.
 	Origins Origins
 

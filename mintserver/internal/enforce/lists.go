@@ -28,6 +28,10 @@ func (t *trial) serveFiltered(w http.ResponseWriter) {
 		t.refuse(w, errLogIn)
 		return
 	}
+	if refused := t.checkList(); t.takesEffect(refused) {
+		t.refuse(w, refused)
+		return
+	}
 	switch whole := t.decide(&t.route.Need, acl.Read); {
 	case whole.OnlyAnonymous:
 		t.recordBare(audit.OnlyAnonymous)

@@ -42,7 +42,7 @@ func (t *trial) edits() edits {
 // openToAll reports whether the request is a read that would have passed without its credential too.
 func (t *trial) openToAll() bool {
 	n := &t.route.Need
-	if n.Access != route.Read || n.Extent != route.One || len(n.Aliases)+len(t.route.More) > 0 {
+	if t.Check != nil || n.Access != route.Read || n.Extent != route.One || len(n.Aliases)+len(t.route.More) > 0 {
 		return false
 	}
 	nobody, err := t.Authority.Anonymous(t.request.Context(), t.caller.Address)

@@ -40,6 +40,8 @@ type trial struct {
 	private bool
 	// mayUpload says that forward-auth refuses only the mount, so that a login is not called for.
 	mayUpload bool
+	// pending is set while decisions wait for the embedding program's check.
+	pending *pending
 	// awaiting are the decisions that the traffic summary gets once the upstream has answered.
 	awaiting []audit.Event
 }
@@ -79,6 +81,10 @@ func (t *trial) judge() *refusal {
 	case t.owesLogin():
 		return errLogIn
 	}
+	return t.checked(t.requireAll)
+}
+
+func (t *trial) requireAll() *refusal {
 	first := t.require(&t.route.Need)
 	for i := range t.route.More {
 		if first != nil && t.Enforcing {
@@ -187,13 +193,18 @@ func (t *trial) conclude(n *route.Need, v verdict) *refusal {
 }
 
 func (t *trial) record(n *route.Need, v verdict, result audit.Result) {
-	e := audit.Event{
+	if e := t.event(n, v, result); !t.pending.hold(n, e) {
+		t.Recorder.Record(e)
+		t.count(e)
+	}
+}
+
+func (t *trial) event(n *route.Need, v verdict, result audit.Result) audit.Event {
+	return audit.Event{
 		Principal: t.caller.Principal, TokenID: t.caller.TokenID(), Rejected: t.caller.Rejected, Address: t.caller.Address,
 		Method: t.request.Method, Resource: n.Pattern(n.Resource), Whole: n.Extent != route.One,
 		Capability: v.capability, Grant: v.Grant, Result: result,
 	}
-	t.Recorder.Record(e)
-	t.count(e)
 }
 
 // recordBare records a request that is about no resource.
@@ -205,7 +216,7 @@ func (t *trial) judgeMount() *refusal {
 	if source == nil {
 		return forbidden("a mount names one digest and one repository to take it from")
 	}
-	if refused := t.require(source); refused != nil || !t.Enforcing {
+	if refused := t.checked(func() *refusal { return t.require(source) }); refused != nil || !t.Enforcing {
 		return refused
 	}
 	// zot ignores from and takes the blob from any repository, so it has to be in the one that was
