@@ -153,8 +153,9 @@ func (k *staticKeeper) endRetired(ctx context.Context, s logical.Storage, st *st
 	for i := range st.Retired {
 		old := &st.Retired[i]
 		if err := k.hasten(ctx, s, old); err != nil {
-			failure = fmt.Errorf("token %s may work until %s, and ending it is retried every minute: %v", //nolint:errorlint // the server's status is not the caller's
-				old.TokenID, old.DeadBy.UTC().Format(time.RFC3339), err)
+			// Not wrapped, since the server's status is not the caller's.
+			failure = fmt.Errorf("token %s may work until %s, and ending it is retried every minute: %s",
+				old.TokenID, old.DeadBy.UTC().Format(time.RFC3339), err.Error())
 		}
 	}
 	st.Retired = slices.DeleteFunc(st.Retired, func(old retiredToken) bool { return !k.engine.now().Before(old.DeadBy) })

@@ -32,6 +32,8 @@ const (
 type Caveat string
 
 // The caveats.
+//
+//nolint:gosec // bad_credential is a name, not a credential
 const (
 	CaveatRefused       Caveat = "upstream_refused" // the upstream turned them away
 	CaveatFailed        Caveat = "upstream_failed"  // the upstream answered 5xx, or nothing
