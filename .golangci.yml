@@ -80,6 +80,7 @@ linters:
             - "**/mintserver/internal/audit/*.go"
             - "**/mintserver/internal/gateway/*.go"
             - "**/mintserver/internal/login/provider/*.go"
+            - "**/mintserver/internal/signed/*.go"
             - "!$test"
           list-mode: lax
           deny: &upwards
@@ -146,6 +147,12 @@ linters:
           list-mode: lax
           deny: *upwards
           allow: [*authority, *model, *refusal]
+        server-protocol:
+          files: ["**/mintserver/internal/protocol/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - &signed github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed
         server-enforce:
           files: ["**/mintserver/internal/enforce/*.go", "!$test"]
           list-mode: lax
@@ -154,7 +161,9 @@ linters:
             - *audit
             - *authority
             - &identify github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify
+            - github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/protocol
             - *refusal
+            - *signed
             - *traffic
         server-api:
           files: ["**/mintserver/internal/api/*.go", "!$test"]

@@ -18,6 +18,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/enforce"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/gateway"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
 )
 
 // GatewayConfig holds the settings of enforcement and the gateway. Each is described with its flag
@@ -139,6 +140,7 @@ func (s *Server) startEnforcement(context.Context) error {
 		Routes: settings.routes, Enforcing: s.config.Enforce, Challenge: config.RegistryChallenge, RemoteHosts: settings.hosts,
 		Passwords: s.config.Login.LDAP.URL != "", Origins: settings.origins, Check: s.config.Check.forEnforcer(),
 		Resolver: s.resolver, Authority: s.authority, Recorder: s.recorders, Traffic: s.authority.TrafficRecorder(), Log: s.log,
+		Keys: signed.NewKeys(s.authority.LinkSecret),
 	}
 	if s.publicURL != nil {
 		core.PublicURL = strings.TrimSuffix(s.publicURL.String(), "/")
@@ -155,6 +157,10 @@ func (s *Server) startEnforcement(context.Context) error {
 	}
 	s.enforcement = enforcement{core: core, forward: core.Forward(upstream), outside: http.HandlerFunc(s.serveWithoutUpstream)}
 	if config.Upstream != "" {
+		core.UpstreamAuthorization = config.UpstreamAuthorization
+		core.PublicLink = func(link string, origin url.URL, host string) string {
+			return gateway.Links{Upstream: settings.target, Scheme: origin.Scheme, Host: origin.Host, Sent: host}.Public(link)
+		}
 		s.enforcement.outside = core.Wrap(upstream)
 	}
 	return nil

@@ -37,7 +37,7 @@ func (a *Authority) AuthenticateCertificate(ctx context.Context, names []string,
 		for _, name := range names {
 			if o := m.Certificates[name]; o != nil {
 				caller.Rejected = caller.Rejected || o.Disabled || found != nil && found != o
-				found = o
+				found, caller.certificate = o, name
 			}
 		}
 	})
@@ -55,5 +55,6 @@ func (a *Authority) authenticate(ctx context.Context, hash token.Hash, from neti
 		return caller, err
 	}
 	caller.Principal, caller.owner, caller.token, caller.interactive = t.Principal, o, t, t.Kind == client.TokenSession
+	caller.hash = hash
 	return caller, nil
 }

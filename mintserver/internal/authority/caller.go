@@ -5,6 +5,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/replica"
@@ -24,6 +25,8 @@ type Caller struct {
 	replica     *replica.Replica
 	owner       *model.Owner // nil for anonymous
 	token       *replica.Token
+	hash        token.Hash // of token
+	certificate string     // the name by which a certificate was recognised
 }
 
 // Authenticated reports whether the caller has a valid credential.

@@ -9,12 +9,14 @@ package enforce
 import (
 	"context"
 	"log/slog"
+	"net/url"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/traffic"
 )
 
@@ -32,6 +34,11 @@ type Enforcer struct {
 	PublicURL string
 	// UpstreamHost is the host and port of the gateway's upstream, if there is one.
 	UpstreamHost string
+	// UpstreamAuthorization is the gateway's own credential there, if it has one.
+	UpstreamAuthorization string
+	// PublicLink, which may be nil, makes a link of the upstream's lead through the gateway. The client
+	// came to origin, with a request that named host.
+	PublicLink func(link string, origin url.URL, host string) string
 	// RemoteHosts are where a remote may point without further rights.
 	RemoteHosts route.Hosts
 	// Passwords says that a Basic pair may hold a directory password.
@@ -43,6 +50,7 @@ type Enforcer struct {
 
 	Resolver  *identify.Resolver
 	Authority *authority.Authority
+	Keys      *signed.Keys
 	Recorder  audit.Recorder
 	// Traffic, which may be nil, hears of a decision later than Recorder: with the upstream's answer.
 	Traffic *traffic.Summary

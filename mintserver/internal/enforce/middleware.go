@@ -143,12 +143,13 @@ func (t *trial) pass(w http.ResponseWriter, allowed bool) {
 	if len(t.awaiting) > 0 {
 		edits.onStatus = t.answered
 	}
+	upstream := t.editingUpstream()
 	if edits.none() {
-		t.upstream.ServeHTTP(w, out)
+		upstream.ServeHTTP(w, out)
 		return
 	}
 	edited := &editedWriter{ResponseWriter: w, edits: edits}
-	t.upstream.ServeHTTP(edited, out)
+	upstream.ServeHTTP(edited, out)
 	edited.start()
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
 )
 
 // refusal is why a request may not pass. A 403 becomes a 401 for a caller without a valid credential.
@@ -25,6 +26,9 @@ func forbidden(message string) *refusal   { return &refusal{http.StatusForbidden
 func unavailable(message string) *refusal { return &refusal{http.StatusServiceUnavailable, message} }
 
 func malformed(err error) *refusal {
+	if _, ok := errors.AsType[signed.Refusal](err); ok {
+		return forbidden(err.Error())
+	}
 	switch {
 	case errors.Is(err, route.ErrNoRoute):
 		return forbidden(err.Error())
@@ -60,6 +64,8 @@ func (r *refusal) because(reason string) *refusal {
 func (t *trial) refuse(w http.ResponseWriter, r *refusal) {
 	status := r.status
 	switch {
+	case status == http.StatusForbidden && t.link.refused:
+		// No challenge: git-lfs would answer it by sending the same link again, for ever.
 	case status == http.StatusForbidden && !t.caller.Authenticated() && !t.mayUpload:
 		status = http.StatusUnauthorized
 		w.Header().Set("WWW-Authenticate", t.challenge())

@@ -10,6 +10,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
 )
 
 // transit is one request on its way: who sent it, what it asks for, and the upstream that it goes to.
@@ -22,6 +23,7 @@ type transit struct {
 	route   route.Request
 	form    form
 	caller  authority.Caller
+	link    link
 	// upstream answers probes; it is nil if there is no way to ask.
 	upstream http.Handler
 }
@@ -49,12 +51,22 @@ type trial struct {
 // begin finds out what the request needs and who sent it.
 func (t *trial) begin(rawQuery string) {
 	r := t.request
+	rawQuery, signature, linked := signed.Cut(rawQuery)
 	t.route, t.invalid = t.Routes.Map(r.Method, t.rawPath, rawQuery)
 	t.noticeForm()
 	t.admitPreflight(rawQuery)
 	if !t.Enforcing {
 		r = r.WithContext(authority.Hurry(r.Context()))
 	}
+	if linked {
+		t.identifyByLink(r, rawQuery, signature)
+	} else {
+		t.identify(r)
+	}
+}
+
+// identify takes the caller from the request's own credential.
+func (t *trial) identify(r *http.Request) {
 	t.caller, t.undecided = t.Resolver.Resolve(r)
 	if t.undecided != nil && client.HasCode(t.undecided, client.CodeThrottled) {
 		// A password that is not tried is as good as a wrong one: what anonymous may do stays open,

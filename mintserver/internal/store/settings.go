@@ -1,6 +1,9 @@
 package store
 
-import "context"
+import (
+	"context"
+	"fmt"
+)
 
 const (
 	insertSetting = `INSERT INTO auth_settings (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING`
@@ -19,4 +22,14 @@ func (s *Store) Setting(ctx context.Context, name, initial string) (string, erro
 		return "", err
 	}
 	return queryOne(ctx, s.reads.session(), scanValue[string], `SELECT value FROM auth_settings WHERE name = $1`, name)
+}
+
+// PassingSetting is [Store.Setting] for a value that is made anew for each period. It deletes those
+// from before the previous period.
+func (s *Store) PassingSetting(ctx context.Context, name string, period int64, initial string) (string, error) {
+	of := func(period int64) string { return fmt.Sprintf("%s:%012d", name, period) }
+	if _, err := s.writes.session().exec(ctx, `DELETE FROM auth_settings WHERE name >= $1 AND name < $2`, of(0), of(period-1)); err != nil {
+		return "", err
+	}
+	return s.Setting(ctx, of(period), initial)
 }

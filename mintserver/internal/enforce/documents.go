@@ -1,0 +1,225 @@
+package enforce
+
+import (
+	"bytes"
+	"compress/gzip"
+	"io"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/protocol"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
+)
+
+// maxDocumentSize bounds an answer that is held in memory to be edited.
+const maxDocumentSize = 4 << 20
+
+var (
+	errBatchUnread = &refusal{http.StatusBadGateway, "the upstream's batch answer is over 4 MiB or in an unknown encoding, " +
+		"so its links cannot be signed: lower lfs.transfer.batchSize"}
+	errUnsigned = unavailable("the links in the answer cannot be signed just now: try again")
+)
+
+// editingUpstream is the upstream, with the edits that package clients need in its answer.
+func (t *trial) editingUpstream() http.Handler {
+	if !t.Enforcing {
+		return t.upstream
+	}
+	kind := protocol.Of(t.request.Method, t.route.Path)
+	if t.link.followed() {
+		kind = protocol.None // or one link would yield others
+	} else if kind == protocol.None {
+		return t.upstream
+	}
+	return &documentWriter{trial: t, kind: kind}
+}
+
+// documentWriter holds back an answer for as long as it may be one to edit.
+type documentWriter struct {
+	http.ResponseWriter
+	trial  *trial
+	kind   protocol.Kind
+	editor protocol.Editor
+
+	status int
+	held   bytes.Buffer
+	// holding and replaced say what becomes of the body; with neither, it streams.
+	holding, replaced bool
+	// signed says that the answer holds a signature, and unsigned why it could not have one.
+	signed   bool
+	unsigned error
+}
+
+func (w *documentWriter) ServeHTTP(client http.ResponseWriter, r *http.Request) {
+	w.ResponseWriter = client
+	w.prepare(r)
+	w.trial.upstream.ServeHTTP(w, r)
+	if w.WriteHeader(http.StatusOK); w.holding {
+		w.finish()
+	}
+}
+
+func (w *documentWriter) prepare(r *http.Request) {
+	t := w.trial
+	w.editor = protocol.Editor{
+		Own: t.ownBodyLink, Private: t.private && !t.openToAll(), UpstreamCredential: t.UpstreamAuthorization,
+		Warn: func(message string) { t.Log.Warn(message, "path", token.Redact(t.route.Path)) },
+	}
+	if pass := t.linkPass(); pass.Holder != nil {
+		w.editor.Life = pass.Expiry.Sub(t.Authority.Now())
+		w.editor.Sign = func(made signed.Request) (signature string) {
+			if w.signed = true; w.unsigned == nil {
+				signature, w.unsigned = t.Keys.Sign(r.Context(), made, pass)
+			}
+			return signature
+		}
+	}
+	if w.kind == protocol.None {
+		return
+	}
+	if r.Header["Accept-Encoding"] != nil && !strings.EqualFold(only(r.Header["Accept-Encoding"]), "gzip") {
+		r.Header.Set("Accept-Encoding", "identity")
+	}
+	if w.kind == protocol.CargoConfig && w.editor.Private {
+		// The client's copy may be from when the index was public.
+		r.Header.Del("If-None-Match")
+		r.Header.Del("If-Modified-Since")
+	}
+}
+
+func (w *documentWriter) WriteHeader(status int) {
+	switch {
+	case w.status != 0:
+		return
+	case status < http.StatusOK:
+		w.ResponseWriter.WriteHeader(status)
+		return
+	}
+	w.status = status
+	w.editHeader()
+	if w.holding = w.kind != protocol.None && status == http.StatusOK; !w.holding {
+		w.send(nil)
+	}
+}
+
+func (w *documentWriter) editHeader() {
+	header, method := w.Header(), w.trial.request.Method
+	if source := header.Get(protocol.ModuleHeader); source != "" && w.kind == protocol.TerraformModule {
+		header.Set(protocol.ModuleHeader, w.editor.ModuleSource(source))
+	}
+	// Who had no credential for this path has none for the one that it has moved to.
+	if location := header.Get("Location"); location != "" && w.trial.link.followed() && repeats(method, w.status) {
+		w.editor.Own = w.trial.ownLink
+		header.Set("Location", w.editor.Link(method, location))
+	}
+}
+
+// repeats reports whether a status makes a client send the same request elsewhere.
+func repeats(method string, status int) bool {
+	switch status {
+	case http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
+		return true
+	case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther:
+		return method == http.MethodGet || method == http.MethodHead
+	}
+	return false
+}
+
+func (w *documentWriter) Write(p []byte) (int, error) {
+	if w.WriteHeader(http.StatusOK); w.holding {
+		switch {
+		case w.held.Len()+len(p) <= maxDocumentSize && (w.held.Len() > 0 || w.mayBeJSON(p)):
+			return w.held.Write(p)
+		case w.kind == protocol.LFSBatch && w.held.Len()+len(p) > maxDocumentSize:
+			w.replace(errBatchUnread)
+		default:
+			w.send(w.held.Bytes())
+		}
+	}
+	if w.replaced {
+		return len(p), nil
+	}
+	return w.ResponseWriter.Write(p)
+}
+
+// mayBeJSON spares a file that only has such a path, as a crate has a module's, from being held.
+func (w *documentWriter) mayBeJSON(start []byte) bool {
+	start = bytes.TrimLeft(start, " \t\r\n")
+	return len(start) == 0 || start[0] == '{' || w.Header().Get("Content-Encoding") != ""
+}
+
+func (w *documentWriter) finish() {
+	header := w.Header()
+	plain, ok := decompress(w.held.Bytes(), header.Get("Content-Encoding"))
+	if !ok && w.kind == protocol.LFSBatch {
+		w.replace(errBatchUnread)
+		return
+	}
+	edited := w.editor.Body(w.kind, plain)
+	if edited == nil {
+		w.send(w.held.Bytes())
+		return
+	}
+	maps.DeleteFunc(header, describesBytes)
+	header.Set("Content-Length", strconv.Itoa(len(edited)))
+	w.send(edited)
+}
+
+func decompress(body []byte, encoding string) (plain []byte, ok bool) {
+	if encoding == "" || strings.EqualFold(encoding, "identity") {
+		return body, true
+	}
+	reader, err := gzip.NewReader(bytes.NewReader(body))
+	if err == nil {
+		plain, err = io.ReadAll(io.LimitReader(reader, maxDocumentSize+1))
+	}
+	if err != nil || len(plain) > maxDocumentSize {
+		return nil, false
+	}
+	return plain, true
+}
+
+func describesBytes(name string, _ []string) bool {
+	switch name {
+	case "Content-Encoding", "Etag", "Last-Modified", "Accept-Ranges", "Content-Md5", "Trailer":
+		return true
+	}
+	return strings.HasSuffix(name, "Digest") || strings.HasPrefix(name, "X-Checksum")
+}
+
+// send lets the header go, and the start of the body.
+func (w *documentWriter) send(start []byte) {
+	if w.unsigned != nil {
+		w.trial.Log.Warn("a link could not be signed", "error", w.unsigned)
+		w.replace(errUnsigned)
+		return
+	}
+	if header := w.Header(); w.signed {
+		header.Del("Expires")
+		header.Set("Cache-Control", "no-store")
+		makePrivate(header)
+	}
+	w.holding = false
+	w.ResponseWriter.WriteHeader(w.status)
+	if len(start) > 0 {
+		_, _ = w.ResponseWriter.Write(start)
+	}
+}
+
+func (w *documentWriter) replace(refused *refusal) {
+	w.holding, w.replaced = false, true
+	clear(w.Header())
+	w.trial.refuse(w.ResponseWriter, refused)
+}
+
+// Flush does nothing while the answer is held.
+func (w *documentWriter) Flush() {
+	if w.WriteHeader(http.StatusOK); !w.holding {
+		_ = http.NewResponseController(w.ResponseWriter).Flush()
+	}
+}
+
+func (w *documentWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
