@@ -24,7 +24,7 @@ type form struct {
 var errFormUnseen = errors.New("forward-auth does not see which file it holds")
 
 // noticeForm widens the needs of a POST whose body names what it changes.
-func (t *trial) noticeForm() {
+func (t *transit) noticeForm() {
 	if t.route.Kind == route.Post && mentions(t.request.Header, "Content-Type", "multipart") {
 		t.route.AsForm()
 		t.form.wide = errFormUnseen
@@ -133,7 +133,7 @@ func sendsToPyPI(header http.Header) bool {
 
 // exceptedSynonym finds an except on another name of the same git repository. One that also matches
 // the name in the request has lost to a more specific allow already.
-func (t *trial) exceptedSynonym(n *route.Need, c acl.Capability) (verdict, bool) {
+func (t *transit) exceptedSynonym(n *route.Need, c acl.Capability) (verdict, bool) {
 	for _, synonym := range n.Synonyms {
 		d := t.caller.Decide(synonym, c)
 		if !d.Allowed && d.Grant != nil && d.Grant.Effect == acl.Except && !d.Grant.Pattern.Matches(n.Resource, t.caller.Principal.Name()) {

@@ -40,7 +40,7 @@ func (t *trial) edits() edits {
 }
 
 // openToAll reports whether the request is a read that would have passed without its credential too.
-func (t *trial) openToAll() bool {
+func (t *transit) openToAll() bool {
 	n := &t.route.Need
 	if t.Check != nil || n.Access != route.Read || n.Extent != route.One || len(n.Aliases)+len(t.route.More) > 0 {
 		return false

@@ -43,7 +43,7 @@ func (t *trial) identifyByLink(r *http.Request, query, signature string) {
 	t.route, t.invalid, t.link.refused, t.caller.Rejected = route.Request{}, err, true, true
 }
 
-func (t *trial) follow(r *http.Request, made signed.Request, signature string) (err error) {
+func (t *transit) follow(r *http.Request, made signed.Request, signature string) (err error) {
 	ctx, from := r.Context(), t.Resolver.ClientAddress(r)
 	if t.caller, err = t.Authority.Anonymous(ctx, from); err != nil {
 		return err
@@ -66,7 +66,7 @@ func (t *trial) follow(r *http.Request, made signed.Request, signature string) (
 }
 
 // dropSignature keeps it from the upstream and its logs. A Referer or a proxy's header may repeat it.
-func (t *trial) dropSignature(query string) {
+func (t *transit) dropSignature(query string) {
 	r := t.request
 	u := *r.URL
 	u.RawQuery = query
@@ -75,7 +75,7 @@ func (t *trial) dropSignature(query string) {
 }
 
 // linkPass returns what the links in this request's answer are to say. Holder is nil if there can be none.
-func (t *trial) linkPass() signed.Pass {
+func (t *transit) linkPass() signed.Pass {
 	holder, lifeEnd := t.caller.Holder()
 	if state := t.request.TLS; t.caller.TokenID() == "" && state != nil && len(state.VerifiedChains) > 0 {
 		lifeEnd = state.VerifiedChains[0][0].NotAfter
@@ -91,7 +91,7 @@ func (t *trial) linkPass() signed.Pass {
 }
 
 // origin is how the client reached this server.
-func (t *trial) origin() url.URL {
+func (t *transit) origin() url.URL {
 	if s := t.site(); s.host != "" {
 		return url.URL{Scheme: "https", Host: s.host}
 	}
@@ -99,7 +99,7 @@ func (t *trial) origin() url.URL {
 }
 
 // ownBodyLink is [trial.ownLink] for a link that the gateway has not yet corrected.
-func (t *trial) ownBodyLink(text string) *url.URL {
+func (t *transit) ownBodyLink(text string) *url.URL {
 	if t.PublicLink != nil {
 		text = t.PublicLink(text, t.origin(), t.request.Host)
 	}
@@ -107,7 +107,7 @@ func (t *trial) ownBodyLink(text string) *url.URL {
 }
 
 // ownLink resolves a link, and returns nil unless it leads here: no other server may see a signature.
-func (t *trial) ownLink(text string) *url.URL {
+func (t *transit) ownLink(text string) *url.URL {
 	origin := t.origin()
 	base, err := url.Parse(origin.String() + t.rawPath)
 	if err != nil || text == "" || origin.Host == "" {

@@ -160,7 +160,7 @@ type verdict struct {
 	resource string
 }
 
-func (t *trial) decide(n *route.Need, c acl.Capability) verdict {
+func (t *transit) decide(n *route.Need, c acl.Capability) verdict {
 	v := verdict{t.ask(n, n.Resource, c), c, n.Resource}
 	if excepted, found := t.exceptedSynonym(n, c); found && v.Allowed {
 		return excepted
@@ -179,7 +179,7 @@ func (t *trial) decide(n *route.Need, c acl.Capability) verdict {
 	return v
 }
 
-func (t *trial) ask(n *route.Need, resource string, c acl.Capability) acl.Decision {
+func (t *transit) ask(n *route.Need, resource string, c acl.Capability) acl.Decision {
 	if n.Extent == route.One {
 		return t.caller.Decide(resource, c)
 	}
@@ -211,7 +211,7 @@ func (t *trial) record(n *route.Need, v verdict, result audit.Result) {
 	}
 }
 
-func (t *trial) event(n *route.Need, v verdict, result audit.Result) audit.Event {
+func (t *transit) event(n *route.Need, v verdict, result audit.Result) audit.Event {
 	return audit.Event{
 		Principal: t.caller.Principal, TokenID: t.caller.TokenID(), Rejected: t.caller.Rejected, Address: t.caller.Address,
 		Method: t.request.Method, Resource: n.Pattern(n.Resource), Whole: n.Extent != route.One,
