@@ -11,7 +11,7 @@ import (
 
 // The check of patterns cannot import the tables, so it has lists of its own that must keep up with them.
 func TestTheCheckOfPatternsKnowsEveryRow(t *testing.T) {
-	quoted, placeholder := regexp.MustCompile("`([^`]+)`"), regexp.MustCompile(`\{(r|v|n|name|ref|id)\}`)
+	quoted, placeholder := regexp.MustCompile("`([^`]+)`"), regexp.MustCompile(`\{(r|v|n|name|ref|id|version)\}`)
 	asPattern := func(template string) string {
 		return strings.Replace(placeholder.ReplaceAllString(template, "x"), "{p}", "*", 1)
 	}

@@ -122,6 +122,7 @@ func TestArtifactAPITable(t *testing.T) {
 		"get /api/v1/remote/hub/x":                "write on other/api/v1/remote/hub/x",
 		"GET /api/v2/remotes/r/objects/something": "read on other/api/v2/remotes/r/objects/something",
 
+		"PUT /api/v2/remotes/r/files/a/b/@v/v1.0.0.info":           "create or write on remote/r/a/b/@v/v1.0.0.info",
 		"POST /api/v1/local/r/-/npm/v1/security/advisories/bulk":   "read on remote/r/-/npm/v1/security/advisories/bulk",
 		"POST /api/v1/local/r/-/npm/v1/security/audits/quick":      "read on remote/r/-/npm/v1/security/audits/quick",
 		"POST /api/v1/local/r/-/npm/v1/security/audits":            "read on remote/r/-/npm/v1/security/audits",

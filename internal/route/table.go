@@ -68,6 +68,10 @@ var fileRows = []row{
 	{methods: get, paths: paths("/api/v1/virtual/{v}/{p}"), resource: "virtual/{v}/{p}", access: Read},
 	{methods: get, paths: paths("/terraform/v1/providers/{r}/{p}"), resource: "remote/{r}/{p}", access: Read},
 	{
+		methods: put, paths: paths("/api/v2/remotes/{r}/files/{p}/@v/{version}.info"), resource: "remote/{r}/{p}/@v/{version}.info", access: Either,
+		note: "ArtifactAPI makes one up for a Go version that has a `.mod`, and never replaces an upload",
+	},
+	{
 		methods: put, paths: paths("/api/v2/remotes/{r}/files/{p}"), resource: "remote/{r}/{p}", access: ByExistence,
 		probe: "/api/v1/local/{r}/{p}",
 	},

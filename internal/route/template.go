@@ -44,6 +44,7 @@ type captures [maxCaptures]string
 const (
 	nameSlot = iota
 	tailSlot
+	versionSlot
 )
 
 var placeholderSyntax = regexp.MustCompile(`^([^{}]*)\{\s*([A-Za-z_][\w-]*)(\.\.\.|…)?\s*\}([^{}]*)$`)
@@ -88,6 +89,7 @@ var builtInNames = map[string]part{
 	"r": {span: oneSegment, slot: nameSlot}, "v": {span: oneSegment, slot: nameSlot}, "n": {span: oneSegment, slot: nameSlot},
 	"name": {span: someSegments, slot: nameSlot},
 	"ref":  {span: oneSegment, slot: tailSlot}, "id": {span: optionalSegment, slot: tailSlot}, "p": {span: anyRest, slot: tailSlot},
+	"version": {span: oneSegment, slot: versionSlot},
 }
 
 func builtIn(text string) template {

@@ -41,7 +41,7 @@ func (c call) key() string { return c.args[0] + "/" + c.args[1] }
 func (d *Double) download(w http.ResponseWriter, c call) {
 	f, found := d.files[c.key()]
 	if !found {
-		http.NotFound(w, c.Request)
+		d.makeUp(w, c)
 		return
 	}
 	w.Header().Set("Content-Type", f.contentType)
@@ -51,11 +51,35 @@ func (d *Double) download(w http.ResponseWriter, c call) {
 	http.ServeContent(w, c.Request, "", time.Time{}, bytes.NewReader(f.content))
 }
 
+// makeUp answers for what is not stored: a Go version's .info, and a package that another remote serves.
+func (d *Double) makeUp(w http.ResponseWriter, c call) {
+	repository := d.definitions["remotes"][c.args[0]]
+	stem, isInfo := strings.CutSuffix(c.key(), ".info")
+	_, hasMod := d.files[stem+".mod"]
+	_, released := d.files[repository.ReleasesRemote+"/"+c.args[1]]
+	switch {
+	case repository.PackageType == "goproxy" && isInfo && hasMod:
+		writeJSON(w, http.StatusOK, map[string]string{"Version": stem[strings.LastIndexByte(stem, '/')+1:]})
+	case released:
+		d.redirectTo(w, c, repository.ReleasesRemote, c.args[1])
+	default:
+		http.NotFound(w, c.Request)
+	}
+}
+
+func (d *Double) redirectTo(w http.ResponseWriter, c call, repository, path string) {
+	kind := cmp.Or(d.definitions["remotes"][repository].RepoType, "remote")
+	http.Redirect(w, c.Request, baseURL(c.Request)+"/api/v1/"+kind+"/"+repository+"/"+path, http.StatusFound)
+}
+
+// redirectToMember also takes a path that begins with the member's name, as npm and apt are given.
 func (d *Double) redirectToMember(w http.ResponseWriter, c call) {
 	for _, member := range d.definitions["virtuals"][c.args[0]].Members {
-		if _, found := d.files[member+"/"+c.args[1]]; found {
-			http.Redirect(w, c.Request, baseURL(c.Request)+"/api/v1/local/"+member+"/"+c.args[1], http.StatusFound)
-			return
+		for _, path := range []string{c.args[1], strings.TrimPrefix(c.args[1], member+"/")} {
+			if _, found := d.files[member+"/"+path]; found {
+				d.redirectTo(w, c, member, path)
+				return
+			}
 		}
 	}
 	http.NotFound(w, c.Request)
@@ -70,13 +94,18 @@ func (d *Double) store(w http.ResponseWriter, c call, path string) {
 	writeJSON(w, http.StatusCreated, map[string]string{"path": path})
 }
 
-// upload replaces what is there, so that a test can see enforcement prevent it.
+// upload replaces what is there, so that a test can see enforcement prevent it. ArtifactAPI never
+// does, and the table counts on that for Go modules.
 func (d *Double) upload(w http.ResponseWriter, c call) {
 	path := c.args[1]
-	if d.definitions["remotes"][c.args[0]].PackageType == "pypi" {
+	switch d.definitions["remotes"][c.args[0]].PackageType {
+	case "pypi":
 		name := path[strings.LastIndexByte(path, '/')+1:]
 		project, _, _ := strings.Cut(name, "-")
 		path = project + "/" + name
+	case "goproxy":
+		d.publish(w, c)
+		return
 	}
 	d.store(w, c, path)
 }

@@ -78,6 +78,7 @@ var steps = []step{
 
 	{"PUT /api/v2/remotes/@files/files/a/b", "one", needs("create:remote/@files/a/b"), 201},
 	{"PUT /api/v2/remotes/@files/files/a/b", "two", needs("write:remote/@files/a/b"), -201},
+	{"PUT /api/v2/remotes/@files/files/m/%40v/v1.info", "{}", needs("create:remote/@files/m/*v/v1.info"), 201},
 	{"GET /api/v2/remotes/@files/files/a/b", "", needs("read:remote/@files/a/b"), 200},
 	{"GET /api/v1/local/@files/a/b", "", needs("read:remote/@files/a/b"), 200},
 	{"HEAD /api/v1/local/@files/a/b", "", needs("read:remote/@files/a/b"), 200},
@@ -193,7 +194,7 @@ func (s *suite) allBut(t *testing.T, need string) string {
 	if parent, whole := strings.CutSuffix(pattern, "/*"); whole {
 		pattern = parent + "/one/file"
 	}
-	if strings.HasSuffix(pattern, "/blobs/uploads") || strings.HasSuffix(pattern, manifestDigest) {
+	if strings.HasSuffix(pattern, "/blobs/uploads") || strings.HasSuffix(pattern, ".info") || strings.HasSuffix(pattern, manifestDigest) {
 		capabilities = "create,write"
 	}
 	s.server.Grant(t, name, "except "+capabilities+":"+pattern)
