@@ -25,13 +25,9 @@ var (
 
 // editingUpstream is the upstream, with the edits that package clients need in its answer.
 func (t *trial) editingUpstream() http.Handler {
-	if !t.Enforcing {
-		return t.upstream
-	}
 	kind := protocol.Of(t.request.Method, t.route.Path)
-	if t.link.followed() {
-		kind = protocol.None // or one link would yield others
-	} else if kind == protocol.None {
+	// One link must not yield others.
+	if kind == protocol.None || !t.Enforcing || t.link == linkFollowed {
 		return t.upstream
 	}
 	return &documentWriter{trial: t, kind: kind}
@@ -65,7 +61,7 @@ func (w *documentWriter) ServeHTTP(client http.ResponseWriter, r *http.Request) 
 func (w *documentWriter) prepare(r *http.Request) {
 	t := w.trial
 	w.editor = protocol.Editor{
-		Own: t.ownBodyLink, Private: t.private && !t.openToAll(), UpstreamCredential: t.UpstreamAuthorization,
+		Own: t.ownLink, Private: t.private && !t.openToAll(), UpstreamCredential: t.UpstreamAuthorization,
 		Warn: func(message string) { t.Log.Warn(message, "path", token.Redact(t.route.Path)) },
 	}
 	if pass := t.linkPass(); pass.Holder != nil {
@@ -76,9 +72,6 @@ func (w *documentWriter) prepare(r *http.Request) {
 			}
 			return signature
 		}
-	}
-	if w.kind == protocol.None {
-		return
 	}
 	if r.Header["Accept-Encoding"] != nil && !strings.EqualFold(only(r.Header["Accept-Encoding"]), "gzip") {
 		r.Header.Set("Accept-Encoding", "identity")
@@ -99,33 +92,12 @@ func (w *documentWriter) WriteHeader(status int) {
 		return
 	}
 	w.status = status
-	w.editHeader()
-	if w.holding = w.kind != protocol.None && status == http.StatusOK; !w.holding {
+	if source := w.Header().Get(protocol.ModuleHeader); source != "" && w.kind == protocol.TerraformModule {
+		w.Header().Set(protocol.ModuleHeader, w.editor.ModuleSource(source))
+	}
+	if w.holding = status == http.StatusOK; !w.holding {
 		w.send(nil)
 	}
-}
-
-func (w *documentWriter) editHeader() {
-	header, method := w.Header(), w.trial.request.Method
-	if source := header.Get(protocol.ModuleHeader); source != "" && w.kind == protocol.TerraformModule {
-		header.Set(protocol.ModuleHeader, w.editor.ModuleSource(source))
-	}
-	// Who had no credential for this path has none for the one that it has moved to.
-	if location := header.Get("Location"); location != "" && w.trial.link.followed() && repeats(method, w.status) {
-		w.editor.Own = w.trial.ownLink
-		header.Set("Location", w.editor.Link(method, location))
-	}
-}
-
-// repeats reports whether a status makes a client send the same request elsewhere.
-func repeats(method string, status int) bool {
-	switch status {
-	case http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
-		return true
-	case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther:
-		return method == http.MethodGet || method == http.MethodHead
-	}
-	return false
 }
 
 func (w *documentWriter) Write(p []byte) (int, error) {

@@ -64,7 +64,7 @@ func (r *refusal) because(reason string) *refusal {
 func (t *trial) refuse(w http.ResponseWriter, r *refusal) {
 	status := r.status
 	switch {
-	case status == http.StatusForbidden && t.link.refused:
+	case status == http.StatusForbidden && t.link == linkRefused:
 		// No challenge: git-lfs would answer it by sending the same link again, for ever.
 	case status == http.StatusForbidden && !t.caller.Authenticated() && !t.mayUpload:
 		status = http.StatusUnauthorized

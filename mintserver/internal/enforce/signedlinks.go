@@ -7,7 +7,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
@@ -17,13 +16,12 @@ import (
 const errNoArtifact signed.Refusal = "a signed link opens only artifacts"
 
 // link is what became of the signature in a request's query.
-type link struct {
-	// expiry is set if the signature named the caller.
-	expiry  time.Time
-	refused bool
-}
+type link uint8
 
-func (l link) followed() bool { return !l.expiry.IsZero() }
+const (
+	linkFollowed link = 1 + iota // it named the caller
+	linkRefused
+)
 
 // identifyByLink takes the caller from a signature. The link comes before the headers, where git-lfs
 // repeats a login of the upstream's that must not be tried as a directory password.
@@ -40,7 +38,7 @@ func (t *trial) identifyByLink(r *http.Request, query, signature string) {
 	if t.identify(r); t.caller.Authenticated() || t.undecided != nil {
 		return
 	}
-	t.route, t.invalid, t.link.refused, t.caller.Rejected = route.Request{}, err, true, true
+	t.route, t.invalid, t.link, t.caller.Rejected = route.Request{}, err, linkRefused, true
 }
 
 func (t *transit) follow(r *http.Request, made signed.Request, signature string) (err error) {
@@ -61,7 +59,7 @@ func (t *transit) follow(r *http.Request, made signed.Request, signature string)
 	if !t.caller.Authenticated() {
 		return signed.ErrRevoked
 	}
-	t.link.expiry = pass.Expiry
+	t.link = linkFollowed
 	return nil
 }
 
@@ -81,11 +79,8 @@ func (t *transit) linkPass() signed.Pass {
 		lifeEnd = state.VerifiedChains[0][0].NotAfter
 	}
 	pass := signed.Pass{Holder: holder, Expiry: t.Authority.Now().Add(signed.Life)}
-	// Following one link must not earn a longer one.
-	for _, end := range []time.Time{lifeEnd, t.link.expiry} {
-		if !end.IsZero() && end.Before(pass.Expiry) {
-			pass.Expiry = end
-		}
+	if !lifeEnd.IsZero() && lifeEnd.Before(pass.Expiry) {
+		pass.Expiry = lifeEnd
 	}
 	return pass
 }
@@ -98,17 +93,12 @@ func (t *transit) origin() url.URL {
 	return url.URL{Scheme: "http", Host: t.Resolver.Host(t.request)}
 }
 
-// ownBodyLink is [trial.ownLink] for a link that the gateway has not yet corrected.
-func (t *transit) ownBodyLink(text string) *url.URL {
-	if t.PublicLink != nil {
-		text = t.PublicLink(text, t.origin(), t.request.Host)
-	}
-	return t.ownLink(text)
-}
-
 // ownLink resolves a link, and returns nil unless it leads here: no other server may see a signature.
 func (t *transit) ownLink(text string) *url.URL {
 	origin := t.origin()
+	if t.PublicLink != nil {
+		text = t.PublicLink(text, origin, t.request.Host)
+	}
 	base, err := url.Parse(origin.String() + t.rawPath)
 	if err != nil || text == "" || origin.Host == "" {
 		return nil

@@ -150,6 +150,7 @@ func TestALinkHoldsNoTokenAndStaysOutOfLogs(t *testing.T) {
 	_, good, _ := strings.Cut(link, signature)
 	got := r.do("GET "+link, "Referer: "+ownOrigin+link, "X-Original-Uri: "+link).is(200, "served GET "+providerZip+"?b=1&a=%2f ")
 	r.do("PUT " + link).is(403)
+	r.do("GET "+strings.Replace(link, "?", "%3F", 1)).is(403, forged)
 	r.Stop(t)
 	written := string(must(os.ReadFile(log)))
 	if !strings.Contains(written, "remote/team/greeter.zip") || strings.Contains(got.body+written, good) {
@@ -157,17 +158,14 @@ func TestALinkHoldsNoTokenAndStaysOutOfLogs(t *testing.T) {
 	}
 }
 
-func TestALinkYieldsNoOtherButFollowsItsRedirect(t *testing.T) {
+func TestALinkYieldsNoOther(t *testing.T) {
 	t.Parallel()
 	r := start(t, upstream(t, scripted))
 	login := r.as("ci", "read:remote/*")
 	follow := func(link string) reply { return r.do("GET " + target(t, r.downloadLink(link, login))) }
 	document := `{"download_url": "/api/v1/local/team/other.zip"}`
 	follow(providerRoute+answering(document)).is(200, document)
-
-	moved := follow(providerZip+answering("", "Location: moved.zip")).is(302).has("Cache-Control", "private, no-store")
-	r.do("GET "+target(t, moved.header.Get("Location"))).is(200, "/api/v1/local/team/moved.zip")
-	follow(providerZip+answering("", "Location: http://store.example.com/a")).is(302).has("Location", "http://store.example.com/a")
+	follow(providerZip+answering("", "Location: moved.zip")).is(302).has("Location", "moved.zip")
 }
 
 // The holder may do anything, so nothing but the signature stands between a link and another request.

@@ -58,7 +58,8 @@ func (t *trial) begin(rawQuery string) {
 	if !t.Enforcing {
 		r = r.WithContext(authority.Hurry(r.Context()))
 	}
-	if linked {
+	// A client that escapes the ? has altered its link, which must not be recorded as a resource.
+	if linked || signed.In(t.rawPath) {
 		t.identifyByLink(r, rawQuery, signature)
 	} else {
 		t.identify(r)

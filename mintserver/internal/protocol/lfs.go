@@ -55,7 +55,7 @@ func (e *Editor) batchEntry(entry object, basic bool) bool {
 
 // signAction also says when the link ends, so that git-lfs asks for a new one in a long transfer.
 func (e *Editor) signAction(action object, method string) {
-	action["href"] = encode(e.Link(method, action.text("href")))
+	action["href"] = encode(e.link(method, action.text("href")))
 	seconds := int64(e.Life / time.Second)
 	var stated int64
 	var at time.Time

@@ -90,8 +90,8 @@ func (e *Editor) Body(kind Kind, body []byte) []byte {
 	return encode(document)
 }
 
-// Link returns a link that is good for method without a credential, if it leads to this server.
-func (e *Editor) Link(method, link string) string {
+// link returns a link that is good for method without a credential, if it leads to this server.
+func (e *Editor) link(method, link string) string {
 	u := e.Own(link)
 	if u == nil {
 		return link

@@ -36,7 +36,7 @@ func isVersion(text string) bool {
 	return text != "" && '0' <= text[0] && text[0] <= '9'
 }
 
-func (e *Editor) download(link string) string { return e.Link(http.MethodGet, link) }
+func (e *Editor) download(link string) string { return e.link(http.MethodGet, link) }
 
 func (e *Editor) provider(document object) (changed bool) {
 	for _, name := range []string{"download_url", "shasums_url", "shasums_signature_url"} {

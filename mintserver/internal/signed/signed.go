@@ -160,4 +160,6 @@ func Join(query, signature string) string {
 }
 
 // In reports whether text, such as a Referer, holds a signed link.
-func In(text string) bool { return strings.Contains(percent.Decode(text), Parameter+"=") }
+func In(text string) bool {
+	return strings.Contains(text, Parameter) && strings.Contains(percent.Decode(text), Parameter+"=")
+}
