@@ -37,8 +37,8 @@ func publishCrate(t *testing.T, s site) {
 // toolchain in a new home.
 func toolchain(t *testing.T) string {
 	cargo := harness.Require(t, "cargo", "install version 1.74 or later; on Debian 12, apt-get install cargo-web")
-	if real, err := exec.Command("rustup", "which", "cargo").Output(); err == nil {
-		cargo = strings.TrimSpace(string(real))
+	if found, err := exec.Command("rustup", "which", "cargo").Output(); err == nil {
+		cargo = strings.TrimSpace(string(found))
 	}
 	return filepath.Dir(cargo)
 }

@@ -55,11 +55,12 @@ func (r reply) field(path ...string) string {
 	for _, name := range path {
 		var object map[string]json.RawMessage
 		var list []json.RawMessage
-		if json.Unmarshal(value, &list) == nil && len(list) > 0 {
+		switch {
+		case json.Unmarshal(value, &list) == nil && len(list) > 0:
 			value = list[name[0]-'0']
-		} else if json.Unmarshal(value, &object) == nil {
+		case json.Unmarshal(value, &object) == nil:
 			value = object[name]
-		} else {
+		default:
 			r.t.Fatalf("%.100s: no %q in %.300s", r.request, path, r.body)
 		}
 	}

@@ -124,7 +124,7 @@ func FuzzCheck(f *testing.F) {
 		request := signed.Request{Method: method, Path: path, Query: rest}
 		_, err := k.Check(t.Context(), request, signature, now)
 		if err != nil {
-			if _, clear := errors.AsType[signed.Refusal](err); !clear || request == download && signature == good {
+			if _, refused := errors.AsType[signed.Refusal](err); !refused || request == download && signature == good {
 				t.Fatalf("the error is %v", err)
 			}
 			return
