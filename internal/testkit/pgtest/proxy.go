@@ -7,7 +7,9 @@ import (
 	"net"
 	"net/url"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 )
 
 // Fault is what a [Proxy] does to its traffic.
@@ -35,6 +37,8 @@ type Proxy struct {
 	fault   Fault
 	conns   map[net.Conn]bool
 	dropped int
+
+	distance, roundTrips atomic.Int64
 }
 
 // NewProxy starts a proxy on loopback.
@@ -85,6 +89,12 @@ func (p *Proxy) Dropped() int {
 	return p.dropped
 }
 
+// SetDistance makes each round trip take longer by d.
+func (p *Proxy) SetDistance(d time.Duration) { p.distance.Store(int64(d)) }
+
+// RoundTrips returns how often the database has finished an answer, on all connections together.
+func (p *Proxy) RoundTrips() int { return int(p.roundTrips.Load()) }
+
 func (p *Proxy) serve(client net.Conn) {
 	p.track(client, true)
 	defer p.track(client, false)
@@ -101,7 +111,7 @@ func (p *Proxy) serve(client net.Conn) {
 		defer server.Close()
 		p.relay(server, client, func(chunk []byte, _ Fault) []byte { return chunk })
 	}()
-	p.relay(client, server, p.notificationFilter())
+	p.relay(client, server, p.answerFilter())
 }
 
 func (p *Proxy) track(conn net.Conn, open bool) {
@@ -135,9 +145,9 @@ func (p *Proxy) relay(to io.Writer, from io.Reader, filter func([]byte, Fault) [
 	}
 }
 
-// notificationFilter passes on a server's messages whole. Each is a type, and a length that counts itself.
-func (p *Proxy) notificationFilter() func([]byte, Fault) []byte {
-	const notification = 'A'
+// answerFilter passes on a server's messages whole. Each is a type, and a length that counts itself.
+func (p *Proxy) answerFilter() func([]byte, Fault) []byte {
+	const notification, readyForQuery = 'A', 'Z'
 	var pending bytes.Buffer
 	return func(chunk []byte, fault Fault) (passed []byte) {
 		pending.Write(chunk)
@@ -146,7 +156,12 @@ func (p *Proxy) notificationFilter() func([]byte, Fault) []byte {
 			if size > pending.Len() {
 				break
 			}
-			if message := pending.Next(size); message[0] != notification || fault != NoNotifications {
+			message := pending.Next(size)
+			if message[0] == readyForQuery {
+				p.roundTrips.Add(1)
+				time.Sleep(time.Duration(p.distance.Load()))
+			}
+			if message[0] != notification || fault != NoNotifications {
 				passed = append(passed, message...)
 				continue
 			}
