@@ -26,10 +26,8 @@ func (m *Manager) impact(ctx context.Context, caller authority.Caller, changes [
 	if err != nil || len(entries) == 0 {
 		return impact, err
 	}
-	after := model.New()
-	for _, c := range append(authority.Read(caller, func(v permit.View) []model.Change { return v.Contents() }), changes...) {
-		after.Apply(c)
-	}
+	before := authority.Read(caller, func(v permit.View) []model.Change { return v.Excerpt(ownersIn(v, entries), changes) })
+	after := model.Build(append(before, changes...))
 	replay := policy.NewReplay(after.Policy, func(who acl.Principal) acl.Identity {
 		if o := after.Owners[who]; o != nil && !o.Disabled {
 			return o.Identity
@@ -48,6 +46,15 @@ func (m *Manager) impact(ctx context.Context, caller authority.Caller, changes [
 		}
 	}
 	return impact, nil
+}
+
+func ownersIn(v permit.View, entries []client.TrafficEntry) (owners []*model.Owner) {
+	for _, e := range entries {
+		if o := v.Owners[acl.Principal(e.Principal)]; o != nil {
+			owners = append(owners, o)
+		}
+	}
+	return owners
 }
 
 // replayable returns the entries that went through and whose callers could come again. A verdict

@@ -19,6 +19,9 @@ type Model struct {
 	Groups       map[acl.Principal]*Group
 	Roles        map[acl.Principal]*Role
 	Anonymous    *Owner
+
+	adminGrants       map[acl.Grant]bool
+	lastAdministrator atomic.Pointer[Owner] // only a guess at where to look first
 }
 
 // Owner is an account or a user, or with neither the anonymous caller.
@@ -36,9 +39,13 @@ func New() *Model {
 	m := &Model{
 		Policy: acl.NewPolicy(), Owners: map[acl.Principal]*Owner{}, Certificates: map[string]*Owner{},
 		Groups: map[acl.Principal]*Group{}, Roles: map[acl.Principal]*Role{}, Anonymous: &Owner{},
+		adminGrants: map[acl.Grant]bool{},
 	}
 	for _, role := range acl.BuiltinRoles() {
 		m.Roles[role.Principal] = &Role{Principal: role.Principal, Description: role.Description}
+		for _, g := range role.Grants {
+			m.noteGrant(g, true)
+		}
 	}
 	return m
 }
@@ -90,6 +97,7 @@ func (m *Model) Apply(c Change) {
 		m.Policy.SetBinding(*c.Binding, present)
 	case c.Grant != nil:
 		m.Policy.SetGrant(*c.Grant, present)
+		m.noteGrant(*c.Grant, present)
 	}
 }
 
@@ -146,17 +154,6 @@ func (m *Model) Stored(c Change) Change {
 	}
 	c.Remove = !present
 	return c
-}
-
-// HasAdministrator reports whether an enabled account or user holds all of admin/*.
-func (m *Model) HasAdministrator() bool {
-	for _, o := range m.Owners {
-		// The single question is cheap, and rules out nearly everyone.
-		if s := m.SubjectOf(o); !o.Disabled && s.Decide(acl.AuditResource, acl.Delete, nil).Allowed && s.IsAdministrator() {
-			return true
-		}
-	}
-	return false
 }
 
 // Contents returns the changes that would build the model, less the built-in roles.

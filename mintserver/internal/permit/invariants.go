@@ -11,8 +11,10 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
+// mostToTry is the most changes that are tried on the model itself, while every decision waits.
+const mostToTry = 5000
+
 // keepAdministrator refuses changes after which no enabled account or user would hold all of admin/*.
-// It tries them on the model and takes them back, which readers never see.
 func keepAdministrator(memory Memory, changes []model.Change) error {
 	relevant := slices.DeleteFunc(slices.Clone(changes), func(c model.Change) bool {
 		return c.Grant != nil && !c.Grant.Pattern.IsAdmin() && !c.Grant.Pattern.UsesScope() && c.Grant.Effect == acl.Allow
@@ -20,24 +22,54 @@ func keepAdministrator(memory Memory, changes []model.Change) error {
 	if !slices.ContainsFunc(relevant, mayNarrow) {
 		return nil
 	}
-	lost := false
-	memory.Try(func(m *model.Model) {
-		undo := make([]model.Change, len(relevant))
-		for i, c := range relevant {
-			undo[i] = m.Stored(c)
-			m.Apply(c)
-		}
-		kept := m.HasAdministrator()
-		for _, c := range slices.Backward(undo) {
-			m.Apply(c)
-		}
-		lost = !kept && m.HasAdministrator()
-	})
-	if !lost {
+	var kept bool
+	memory.Read(func(m *model.Model) { kept = !touchesEveryAdministrator(m, relevant) })
+	switch {
+	case kept:
+	case len(relevant) > mostToTry:
+		var contents []model.Change
+		memory.Read(func(m *model.Model) { contents = m.Contents() })
+		kept = model.Build(append(contents, relevant...)).HasAdministrator()
+	default:
+		memory.Try(func(m *model.Model) { kept = hasAdministratorAfter(m, relevant) })
+	}
+	if kept {
 		return nil
 	}
 	return refusal.Conflict(client.CodeLastAdministrator,
 		"this would leave no administrator: first give another account or user all capabilities on admin/*")
+}
+
+// touchesEveryAdministrator is false if there is none to lose.
+func touchesEveryAdministrator(m *model.Model, changes []model.Change) (found bool) {
+	touched := map[acl.Principal]bool{}
+	for _, c := range changes {
+		if c.Member != nil {
+			touched[c.Member.Member] = true
+		} else {
+			touched[c.Holder()] = true
+		}
+	}
+	for o := range m.Administrators() {
+		if found = slices.ContainsFunc(m.Sources([]*model.Owner{o}, nil), func(p acl.Principal) bool { return touched[p] }); !found {
+			break
+		}
+	}
+	return found
+}
+
+// hasAdministratorAfter tries changes on the model and takes them back, which readers never see.
+func hasAdministratorAfter(m *model.Model, changes []model.Change) bool {
+	undo := make([]model.Change, len(changes))
+	for i, c := range changes {
+		undo[i] = m.Stored(c)
+		m.Apply(c)
+	}
+	kept := m.HasAdministrator()
+	for _, c := range slices.Backward(undo) {
+		m.Apply(c)
+	}
+	return kept
 }
 
 // mayNarrow leaves out a login's change of groups: the provider has the last word on those.

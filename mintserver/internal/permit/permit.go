@@ -19,7 +19,7 @@ type Memory interface {
 	Try(try func(*model.Model))
 }
 
-// Plan says what is wanted. It runs while the model is locked, and must not do I/O.
+// Plan says what is wanted. It runs while the model is locked, must not do I/O, and may run twice.
 type Plan func(*Draft) error
 
 // Request is what [Review] decides on: a caller's plan, or one of the server's own in own.go.
