@@ -30,7 +30,7 @@ func (a *Authority) Rehearse(caller Caller, plan permit.Plan) ([]model.Change, e
 type edit struct {
 	request permit.Request
 	prepare func(context.Context, *store.Tx) (permit.Request, error) // for a request that depends on the database
-	finish  func(context.Context, *store.Tx) error                   // optional; runs after the changes
+	finish  func(context.Context, *store.Tx) error                   // optional; runs after the changes, and keeps the edit from being tried twice
 }
 
 // commit is the only way to change the policy, for callers and for the server itself. Under the
@@ -38,7 +38,7 @@ type edit struct {
 func (a *Authority) commit(ctx context.Context, caller Caller, e edit) (changes []model.Change, err error) {
 	ctx, cancel := context.WithTimeout(ctx, commitTimeout)
 	defer cancel()
-	err = a.write(ctx, func(tx *store.Tx) (err error) {
+	err = a.write(ctx, e.finish != nil, func(tx *store.Tx) (err error) {
 		if e.prepare != nil {
 			if e.request, err = e.prepare(ctx, tx); err != nil {
 				return err
@@ -57,19 +57,14 @@ func (a *Authority) commit(ctx context.Context, caller Caller, e edit) (changes 
 	return changes, err
 }
 
-// write runs do with the database locked and memory current, and then settles.
-func (a *Authority) write(ctx context.Context, do func(*store.Tx) error) error {
+// write runs do with the policy locked and memory current, and then settles.
+func (a *Authority) write(ctx context.Context, once bool, do func(*store.Tx) error) error {
 	select {
 	case a.commits <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	err := a.store.Write(ctx, func(tx *store.Tx) error {
-		if _, err := a.replica.CatchUp(ctx); err != nil {
-			return err
-		}
-		return do(tx)
-	})
+	err := a.store.WritePolicy(ctx, store.PolicyWrite{CatchUp: a.replica.CatchUp, Do: do, Once: once})
 	<-a.commits
 	// "It is gone already" promises as much as "it is gone now".
 	if refused, ok := errors.AsType[*client.Error](err); err != nil && (!ok || refused.Status != http.StatusNotFound) {

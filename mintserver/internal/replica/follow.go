@@ -191,10 +191,10 @@ func (r *Replica) applyPage(ctx context.Context) (more bool, err error) {
 	switch {
 	case errors.Is(err, store.ErrBulkChange):
 		r.log.Info("loading the whole policy after a large change")
-		return false, r.reload(ctx)
+		return false, r.reload(ctx, true)
 	case errors.Is(err, store.ErrFeedBroken):
 		r.log.Warn("loading the whole policy again", "reason", err)
-		return false, r.reload(ctx)
+		return false, r.reload(ctx, false)
 	}
 	for _, entry := range entries {
 		r.applyEntry(entry)
@@ -215,7 +215,9 @@ func (r *Replica) applyEntry(entry store.Entry) {
 	}
 }
 
-func (r *Replica) reload(ctx context.Context) error {
+// reload builds a new model beside the one that goes on deciding. If the feed is sound, it tells which
+// tokens to forget, and the others stay in the cache.
+func (r *Replica) reload(ctx context.Context, feedIsSound bool) error {
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
 	m := model.New()
@@ -223,7 +225,13 @@ func (r *Replica) reload(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.cache.forgetAll()
+	if !feedIsSound {
+		r.cache.forgetAll()
+	} else if forgotten, err := r.store.Forgotten(ctx, r.position, position); err != nil {
+		r.cache.forgetAll()
+	} else {
+		r.cache.forget(forgotten)
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.model, r.position = m, position

@@ -69,7 +69,7 @@ func Open(ctx context.Context, s *store.Store, options Options) (*Replica, error
 		catchUps: coalesce.New[int64](), peerReads: coalesce.New[[]store.Replica](), wake: make(chan struct{}, 1),
 	}
 	r.lease.Store(&lease{replaced: make(chan struct{})})
-	if err := r.reload(ctx); err != nil {
+	if err := r.reload(ctx, false); err != nil {
 		return nil, err
 	}
 	if err := r.renewLease(ctx); err != nil {

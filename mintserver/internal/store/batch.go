@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 const (
@@ -11,92 +13,123 @@ const (
 	batchTimeout = 20 * time.Second
 )
 
+// queue is a kind of token write. On PostgreSQL each has a batcher of its own, so that a mint does
+// not wait for a lock that only a revoke needs.
+type queue int
+
+const (
+	mints   queue = iota
+	notices       // renewals and first steps of revokes, which go in the feed
+	deletions
+	adoptions
+	queues
+)
+
 // batcher lets the token writes that arrive during one commit share the next, and its disk flush.
 type batcher struct {
 	mu      sync.Mutex
-	queue   []*job
+	waiting []*job
 	running bool
 }
 
+// job is a write to one token's row.
 type job struct {
-	ctx       context.Context
-	publishes bool
-	do        func(context.Context, *Tx) error // may run again after a rollback
-	done      chan error
+	token  Token
+	record model.Audit // stored if the row changes, unless it has no action
+	expiry time.Time   // the new one, in a renewal
+	// inTurn makes the write on SQLite. It may run again after a rollback.
+	inTurn func(context.Context, *Tx) (changed bool, err error)
+
+	ctx     context.Context
+	changed bool
+	done    chan error
 }
 
-// batch runs do in a shared transaction, and returns when that has committed. An error from do is
-// taken for a fault, and costs the others a second attempt. If ctx ends first, do may still commit.
-func (s *Store) batch(ctx context.Context, publishes bool, do func(context.Context, *Tx) error) error {
-	j := &job{ctx: ctx, publishes: publishes, do: do, done: make(chan error, 1)}
-	b := &s.batches
+// batch returns when j has committed, with unchanged as its error if it changed no row. If ctx ends
+// first, j may still commit.
+func (s *Store) batch(ctx context.Context, q queue, j *job, unchanged error) error {
+	if !s.Shared() {
+		q = mints // SQLite has one writer, so all may as well share its flush
+	}
+	j.ctx, j.done = ctx, make(chan error, 1)
+	b := &s.batches[q]
 	b.mu.Lock()
-	b.queue = append(b.queue, j)
+	b.waiting = append(b.waiting, j)
 	if !b.running {
 		b.running = true
-		go s.drainBatches()
+		go s.drainBatches(q)
 	}
 	b.mu.Unlock()
 	select {
 	case err := <-j.done:
+		if err == nil && !j.changed {
+			return unchanged
+		}
 		return err
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-func (s *Store) drainBatches() {
-	for b := &s.batches; ; {
-		b.mu.Lock()
-		size := min(len(b.queue), maxBatch)
-		jobs := b.queue[:size:size]
-		if b.queue = b.queue[size:]; size == 0 {
-			b.queue, b.running = nil, false
-			b.mu.Unlock()
-			return
-		}
-		b.mu.Unlock()
-		s.runBatch(jobs)
+func (s *Store) drainBatches(q queue) {
+	for jobs := s.batches[q].take(); len(jobs) > 0; jobs = s.batches[q].take() {
+		s.runBatch(q, jobs)
 	}
 }
 
-func (s *Store) runBatch(queued []*job) {
-	var jobs []*job
-	publishes := false
-	for _, j := range queued {
-		if err := j.ctx.Err(); err != nil {
-			j.done <- err
-			continue
+// take returns the next batch. No two of its jobs are for one token, since a statement can change a
+// row only once.
+func (b *batcher) take() (jobs []*job) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	var later []*job
+	taken := map[string]bool{}
+	for _, j := range b.waiting {
+		switch {
+		case j.ctx.Err() != nil:
+			j.done <- j.ctx.Err()
+		case len(jobs) == maxBatch || taken[j.token.ID]:
+			later = append(later, j)
+		default:
+			jobs, taken[j.token.ID] = append(jobs, j), true
 		}
-		jobs, publishes = append(jobs, j), publishes || j.publishes
 	}
-	if len(jobs) == 0 {
-		return
-	}
+	b.waiting, b.running = later, len(jobs) > 0
+	return jobs
+}
+
+// runBatch gives each job an attempt of its own if one of them may have spoilt the batch.
+func (s *Store) runBatch(q queue, jobs []*job) {
 	ctx, cancel := context.WithTimeout(context.Background(), batchTimeout)
 	defer cancel()
-	statements := ctx
-	if !s.Shared() {
-		statements = context.Background() // the SQLite driver spends a goroutine on each statement that can be cancelled
+	var spoilt bool
+	var err error
+	if s.Shared() {
+		spoilt, err = s.writeAtOnce(ctx, q, jobs)
+	} else {
+		spoilt, err = s.writeInTurn(ctx, jobs)
 	}
-	jobFailed := false
-	err := s.write(ctx, func(tx *Tx) error {
-		if err := tx.guard(ctx, batchPatience, publishes); err != nil {
-			return err
+	for i, j := range jobs {
+		if spoilt && len(jobs) > 1 && ctx.Err() == nil && j.ctx.Err() == nil {
+			s.runBatch(q, jobs[i:i+1])
+			continue
 		}
+		j.done <- err
+	}
+}
+
+func (s *Store) writeInTurn(ctx context.Context, jobs []*job) (spoilt bool, err error) {
+	statements := context.Background() // the SQLite driver spends a goroutine on each statement that can be cancelled
+	err = s.write(ctx, func(tx *Tx) (err error) {
 		for _, j := range jobs {
-			if err := j.do(statements, tx); err != nil {
-				jobFailed = true
+			if j.changed, err = j.inTurn(statements, tx); err == nil && j.changed && j.record.Action != "" {
+				err = tx.Audit(statements, j.record)
+			}
+			if spoilt = err != nil; spoilt {
 				return err
 			}
 		}
 		return nil
 	})
-	for i, j := range jobs {
-		if jobFailed && len(jobs) > 1 && ctx.Err() == nil {
-			s.runBatch(jobs[i : i+1])
-			continue
-		}
-		j.done <- err
-	}
+	return spoilt, err
 }

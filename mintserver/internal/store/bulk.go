@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
@@ -17,75 +18,106 @@ func (tx *Tx) Apply(ctx context.Context, approved permit.Approved, at time.Time)
 	return tx.applyAll(ctx, approved.Changes(), approved.Records(at))
 }
 
-// applyAll stores changes, no two of which touch the same thing, each with its audit record. A
-// round trip for each row would hold PostgreSQL's lock, and with it every revocation, for far longer.
+// applyAll stores changes, no two of which touch the same thing, each with its audit record. Removing
+// an account or user removes its tokens; whatever else goes with a removal is the caller's to list.
 func (tx *Tx) applyAll(ctx context.Context, changes []model.Change, records []model.Audit) error {
-	inBulk := tx.store.Shared()
-	var grants []model.Change
-	for _, c := range changes {
-		if inBulk && c.Grant != nil {
-			tx.entry.Changes, grants = append(tx.entry.Changes, c), append(grants, c)
-		} else if err := tx.apply(ctx, c); err != nil {
-			return err
-		}
+	tx.entry.Changes = append(tx.entry.Changes, changes...)
+	if !tx.store.Shared() {
+		return tx.applyInTurn(ctx, changes, records)
 	}
-	for chunk := range slices.Chunk(grants, bulkRows) {
-		if err := tx.applyGrants(ctx, chunk); err != nil {
-			return err
+	// A round trip for each row would keep every other change of policy waiting.
+	for chunk := range slices.Chunk(changes, bulkRows) {
+		rows := map[string]arrays{}
+		for _, c := range chunk {
+			statement, row := bulkRow(c)
+			if statement == "" {
+				return errEmptyChange
+			}
+			columns := rows[statement]
+			columns.add(row...)
+			rows[statement] = columns
+		}
+		for statement, columns := range rows {
+			if _, err := tx.exec(ctx, statement, columns.args()...); err != nil {
+				return err
+			}
 		}
 	}
 	for chunk := range slices.Chunk(records, bulkRows) {
-		if err := tx.auditAll(ctx, chunk); err != nil {
+		var columns arrays
+		for _, a := range chunk {
+			columns.add(auditRow(a)...)
+		}
+		if _, err := tx.exec(ctx, `INSERT INTO auth_audit (at, actor, actor_token_id, address, action, principal, detail)
+			SELECT * FROM unnest($1::text[]::timestamptz[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[])`, columns.args()...); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (tx *Tx) applyGrants(ctx context.Context, changes []model.Change) error {
-	var removed []string
-	var added [6][]string
-	for _, c := range changes {
-		g := c.Grant
-		if c.Remove {
-			removed = append(removed, g.ID())
-			continue
-		}
-		for i, value := range [...]string{g.ID(), string(g.Principal), g.Pattern.String(), g.Capability.String(), string(g.Effect), string(c.Repository)} {
-			added[i] = append(added[i], value)
-		}
-	}
-	if len(removed) > 0 {
-		if _, err := tx.exec(ctx, `DELETE FROM acl_grants WHERE id = ANY($1::text[])`, removed); err != nil || len(added[0]) == 0 {
-			return err
-		}
-	}
-	_, err := tx.exec(ctx, `INSERT INTO acl_grants (id, principal, path_pattern, capability, effect, repository)
-		SELECT id, principal, path_pattern, capability, effect, NULLIF(repository, '')
-		FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[]) AS g (id, principal, path_pattern, capability, effect, repository)
-		ON CONFLICT DO NOTHING`, added[0], added[1], added[2], added[3], added[4], added[5])
-	return err
+func auditRow(a model.Audit) []string {
+	return []string{timeText(a.At), a.Actor, a.ActorTokenID, a.Address, a.Action, string(a.Principal), a.Detail}
 }
 
-func (tx *Tx) auditAll(ctx context.Context, records []model.Audit) error {
-	if !tx.store.Shared() {
-		for _, a := range records {
-			if err := tx.Audit(ctx, a); err != nil {
-				return err
-			}
-		}
-		return nil
+// bulkRow returns the statement that makes all changes of c's kind, and c's part of its arguments.
+func bulkRow(c model.Change) (statement string, row []string) {
+	switch {
+	case c.Remove:
+		return bulkRemoval(c)
+	case c.Account != nil:
+		a := c.Account
+		return `INSERT INTO service_accounts (name, owner_id, description, disabled, certificate_names, created_at)
+			SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[]::boolean[], $5::text[], $6::text[]::timestamptz[])
+			ON CONFLICT (name) DO UPDATE SET description = excluded.description, disabled = excluded.disabled, certificate_names = excluded.certificate_names`,
+			[]string{string(a.Name), a.OwnerID, a.Description, strconv.FormatBool(a.Disabled), lines(a.CertificateNames), timeText(a.CreatedAt)}
+	case c.User != nil:
+		u := c.User
+		return `INSERT INTO auth_users (id, owner_id, provider, subject, display_name, group_names, disabled, created_at)
+			SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[]::boolean[], $8::text[]::timestamptz[])
+			ON CONFLICT (id) DO UPDATE SET display_name = excluded.display_name, group_names = excluded.group_names, disabled = excluded.disabled`,
+			[]string{u.Principal.Name(), u.OwnerID, string(u.Provider), u.Subject, u.DisplayName, lines(u.Groups), strconv.FormatBool(u.Disabled), timeText(u.CreatedAt)}
+	case c.Group != nil:
+		return `INSERT INTO acl_groups (name, description) SELECT * FROM unnest($1::text[], $2::text[])
+			ON CONFLICT (name) DO UPDATE SET description = excluded.description`, []string{c.Group.Principal.Name(), c.Group.Description}
+	case c.Member != nil:
+		return `INSERT INTO acl_members (group_name, member) SELECT * FROM unnest($1::text[], $2::text[]) ON CONFLICT DO NOTHING`,
+			[]string{c.Member.Group.Name(), string(c.Member.Member)}
+	case c.Role != nil:
+		return `INSERT INTO acl_roles (name, description, disabled) SELECT * FROM unnest($1::text[], $2::text[], $3::text[]::boolean[])
+			ON CONFLICT (name) DO UPDATE SET description = excluded.description, disabled = excluded.disabled`,
+			[]string{c.Role.Principal.Name(), c.Role.Description, strconv.FormatBool(c.Role.Disabled)}
+	case c.Binding != nil:
+		b := c.Binding
+		return `INSERT INTO acl_bindings (id, principal, role_name, scope)
+			SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[]) ON CONFLICT DO NOTHING`,
+			[]string{b.ID(), string(b.Principal), b.Role.Name(), string(b.Scope)}
+	case c.Grant != nil:
+		g := c.Grant
+		return `INSERT INTO acl_grants (id, principal, path_pattern, capability, effect, repository)
+			SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], array_replace($6::text[], '', NULL)) ON CONFLICT DO NOTHING`,
+			[]string{g.ID(), string(g.Principal), g.Pattern.String(), g.Capability.String(), string(g.Effect), string(c.Repository)}
 	}
-	var times []time.Time
-	var texts [6][]string
-	for _, a := range records {
-		times = append(times, a.At)
-		for i, value := range [...]string{a.Actor, a.ActorTokenID, a.Address, a.Action, string(a.Principal), a.Detail} {
-			texts[i] = append(texts[i], value)
-		}
+	return "", nil
+}
+
+func bulkRemoval(c model.Change) (statement string, row []string) {
+	switch {
+	case c.Account != nil:
+		return `DELETE FROM service_accounts WHERE name = ANY ($1::text[])`, []string{c.Account.Name.Name()}
+	case c.User != nil:
+		return `DELETE FROM auth_users WHERE id = ANY ($1::text[])`, []string{c.User.Principal.Name()}
+	case c.Group != nil:
+		return `DELETE FROM acl_groups WHERE name = ANY ($1::text[])`, []string{c.Group.Principal.Name()}
+	case c.Member != nil:
+		return `DELETE FROM acl_members WHERE (group_name, member) IN (SELECT * FROM unnest($1::text[], $2::text[]))`,
+			[]string{c.Member.Group.Name(), string(c.Member.Member)}
+	case c.Role != nil:
+		return `DELETE FROM acl_roles WHERE name = ANY ($1::text[])`, []string{c.Role.Principal.Name()}
+	case c.Binding != nil:
+		return `DELETE FROM acl_bindings WHERE id = ANY ($1::text[])`, []string{c.Binding.ID()}
+	case c.Grant != nil:
+		return `DELETE FROM acl_grants WHERE id = ANY ($1::text[])`, []string{c.Grant.ID()}
 	}
-	_, err := tx.exec(ctx, `INSERT INTO auth_audit (at, actor, actor_token_id, address, action, principal, detail)
-		SELECT * FROM unnest($1::timestamptz[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[])`,
-		times, texts[0], texts[1], texts[2], texts[3], texts[4], texts[5])
-	return err
+	return "", nil
 }

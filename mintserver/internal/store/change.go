@@ -11,10 +11,22 @@ import (
 const insertGrant = `INSERT INTO acl_grants (id, principal, path_pattern, capability, effect, repository)
 	VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING`
 
-// apply stores a change and adds it to the feed. Removing an account or user removes its tokens;
-// whatever else goes with a removal is the caller's to list.
-func (tx *Tx) apply(ctx context.Context, c model.Change) error {
-	tx.entry.Changes = append(tx.entry.Changes, c)
+// applyInTurn is [Tx.applyAll] on SQLite, where a statement costs no round trip.
+func (tx *Tx) applyInTurn(ctx context.Context, changes []model.Change, records []model.Audit) error {
+	for _, c := range changes {
+		if err := tx.applyOne(ctx, c); err != nil {
+			return err
+		}
+	}
+	for _, a := range records {
+		if err := tx.Audit(ctx, a); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (tx *Tx) applyOne(ctx context.Context, c model.Change) error {
 	if c.Remove {
 		return tx.remove(ctx, c)
 	}

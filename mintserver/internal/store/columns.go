@@ -57,3 +57,31 @@ func (c hashColumn) Scan(value any) error {
 func hashText(h token.Hash) string { return hex.EncodeToString(h[:]) }
 
 func nullable(text string) sql.NullString { return sql.NullString{String: text, Valid: text != ""} }
+
+// arrays holds rows column by column, for PostgreSQL's unnest.
+type arrays [][]string
+
+func (a *arrays) add(row ...string) {
+	if *a == nil {
+		*a = make(arrays, len(row))
+	}
+	for i, value := range row {
+		(*a)[i] = append((*a)[i], value)
+	}
+}
+
+func (a arrays) args() []any {
+	args := make([]any, len(a))
+	for i, column := range a {
+		args[i] = column
+	}
+	return args
+}
+
+// timeText is a time in [arrays]. The zero time is empty.
+func timeText(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(sqliteTime)
+}

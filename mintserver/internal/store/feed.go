@@ -17,7 +17,7 @@ const (
 	feedLength = 10000
 	// FeedPage is the most entries that one call of [Store.Feed] returns.
 	FeedPage = 256
-	// maxEntrySize keeps the feed quick to read. A larger change is announced as a reason to load everything.
+	// maxEntrySize keeps the feed quick to read. A larger change of policy is announced as a reason to load it all.
 	maxEntrySize = 1 << 20
 	bulkEntry    = `{"bulk":true}`
 )
@@ -27,7 +27,7 @@ var (
 	// ErrFeedBroken says that the feed does not continue from a position: it has been trimmed, the
 	// database has been restored, or a newer release has written to it.
 	ErrFeedBroken = errors.New("the feed does not continue from this server's position")
-	// ErrBulkChange says that the feed is sound, and announces a change that it does not spell out.
+	// ErrBulkChange says that the feed is sound, and announces a change of policy that it does not spell out.
 	ErrBulkChange = errors.New("a change was too large to be passed on piece by piece")
 )
 
@@ -48,31 +48,73 @@ const (
 	advanceHead = `UPDATE auth_head SET seq = seq + 1 RETURNING seq`
 	insertFeed  = `INSERT INTO auth_feed (seq, stamp, entry) VALUES ($1, $2, $3)`
 	selectFeed  = `SELECT seq, stamp, CASE WHEN seq = $1 THEN '{}' ELSE entry END FROM auth_feed WHERE seq >= $1 ORDER BY seq LIMIT $2`
+
+	// With a stamp and an entry between them, these are the part of a PostgreSQL statement that publishes.
+	withEntry = `head AS (` + advanceHead + `), published AS (INSERT INTO auth_feed (seq, stamp, entry) SELECT seq, `
+	fromHead  = ` FROM head RETURNING pg_notify('` + feedChannel + `', ''), ` + durably + `)`
 )
 
 func (tx *Tx) publish(ctx context.Context) error {
 	if len(tx.entry.Changes)+len(tx.entry.Forget) == 0 {
 		return nil
 	}
-	entry, err := json.Marshal(tx.entry)
+	entry, err := tx.entry.encode()
 	if err != nil {
 		return err
 	}
-	if len(entry) > maxEntrySize {
-		entry = []byte(bulkEntry)
+	if tx.store.Shared() {
+		seq, err := queryOne(ctx, tx.session, scanValue[int64], `WITH `+withEntry+`$1, $2`+fromHead+` SELECT seq FROM head`, rand.Text(), entry)
+		if err != nil {
+			return err
+		}
+		return tx.finishPolicy(ctx, seq)
 	}
 	seq, err := queryOne(ctx, tx.session, scanValue[int64], advanceHead)
-	if err != nil {
-		return err
-	}
-	if _, err = tx.exec(ctx, insertFeed, seq, rand.Text(), string(entry)); err == nil && tx.store.Shared() {
-		_, err = tx.exec(ctx, "NOTIFY "+feedChannel)
+	if err == nil {
+		_, err = tx.exec(ctx, insertFeed, seq, rand.Text(), entry)
 	}
 	return err
 }
 
+// encode always spells out the tokens to forget, which a new load would not tell.
+func (e Entry) encode() (string, error) {
+	text, err := json.Marshal(e)
+	if len(text) > maxEntrySize && len(e.Forget) == 0 {
+		return bulkEntry, nil
+	}
+	return string(text), err
+}
+
 // Feed returns the next entries after a position, in order.
 func (s *Store) Feed(ctx context.Context, after Position) ([]Entry, error) {
+	return s.feedPage(ctx, after, (*Entry).decode)
+}
+
+// Forgotten returns the tokens that the entries after one position, up to another, drop from the cache.
+func (s *Store) Forgotten(ctx context.Context, after, last Position) (hashes []token.Hash, err error) {
+	for after != last {
+		entries, err := s.feedPage(ctx, after, func(e *Entry, text string) error {
+			if text == bulkEntry {
+				return nil
+			}
+			return e.decode(text)
+		})
+		if err != nil {
+			return nil, err
+		}
+		if len(entries) == 0 || entries[0].Position.Seq > last.Seq {
+			return nil, ErrFeedBroken
+		}
+		for _, e := range entries {
+			if e.Position.Seq <= last.Seq {
+				hashes, after = append(hashes, e.Forget...), e.Position
+			}
+		}
+	}
+	return hashes, nil
+}
+
+func (s *Store) feedPage(ctx context.Context, after Position, decode func(*Entry, string) error) ([]Entry, error) {
 	var entries []Entry
 	err := s.feed.session().each(ctx, selectFeed, []any{after.Seq, FeedPage + 1}, func(rows *sql.Rows) error {
 		var e Entry
@@ -83,7 +125,7 @@ func (s *Store) Feed(ctx context.Context, after Position) ([]Entry, error) {
 		if len(entries) == 0 && e.Position != after {
 			return ErrFeedBroken
 		}
-		err := e.decode(text)
+		err := decode(&e, text)
 		entries = append(entries, e)
 		return err
 	})

@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/jackc/pgx/v5/pgconn"
-
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
@@ -131,9 +129,7 @@ func (s *Store) onLine(ctx context.Context, from TokenRef, now time.Time, statem
 	}
 	for {
 		// A batch that holds two of these rows in the other order must not make a revoke fail.
-		const deadlock = "40P01"
-		err = s.Write(ctx, run)
-		if failure, ok := errors.AsType[*pgconn.PgError](err); !ok || failure.Code != deadlock {
+		if err = s.Write(ctx, run); !lostRace(err) {
 			return line, err
 		}
 	}

@@ -119,13 +119,19 @@ func hasStrayAt(afterScheme string) bool {
 // untilSerialized repeats a statement that is its own transaction. It has the database's default
 // isolation, and above read committed it fails where it would have gone on with a rival's row.
 func untilSerialized[T any](run func() (T, error)) (T, error) {
-	const serializationFailure = "40001"
 	for {
 		result, err := run()
-		if failure, ok := errors.AsType[*pgconn.PgError](err); !ok || failure.Code != serializationFailure {
+		if !lostRace(err) {
 			return result, err
 		}
 	}
+}
+
+// lostRace reports whether PostgreSQL has rolled a transaction back only to let a rival go on.
+func lostRace(err error) bool {
+	const serializationFailure, deadlock = "40001", "40P01"
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && (failure.Code == serializationFailure || failure.Code == deadlock)
 }
 
 // among compares a key with those that a subquery picks for background work, which must never wait

@@ -71,8 +71,8 @@ func TestAReplicaFrozenInATransactionDoesNotHoldUpARevoke(t *testing.T) {
 	row := addToken(t, other, newToken("ci"))
 	holding, thaw, outcome := make(chan error), make(chan struct{}), make(chan error)
 	go func() {
-		outcome <- frozen.batch(t.Context(), false, func(ctx context.Context, tx *Tx) error {
-			_, err := tx.exec(ctx, deleteToken, row.ID)
+		outcome <- frozen.Write(t.Context(), func(tx *Tx) error {
+			_, err := tx.exec(t.Context(), deleteToken, row.ID)
 			holding <- err
 			<-thaw
 			return err
@@ -91,13 +91,18 @@ func TestWritesAreDurableWhateverTheDatabasesDefault(t *testing.T) {
 	t.Parallel()
 	for setting, want := range map[string]string{"off": "on", "remote_apply": "remote_apply"} {
 		location := withDefault(t, "synchronous_commit", setting)
-		check(t, open(t, location).batch(t.Context(), false, func(ctx context.Context, tx *Tx) error {
-			got, err := queryOne(ctx, tx.session, scanValue[string], `SHOW synchronous_commit`)
-			if got != want {
-				t.Errorf("with %s, a write runs with %s", setting, got)
-			}
-			return err
-		}))
+		ctx, s := t.Context(), open(t, location)
+		pgtest.Exec(t, location, `CREATE TABLE commits (setting text);
+			CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+				INSERT INTO commits VALUES (current_setting('synchronous_commit')); RETURN NULL; END $$;
+			CREATE CONSTRAINT TRIGGER note AFTER INSERT OR UPDATE OR DELETE ON auth_tokens INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note();
+			CREATE CONSTRAINT TRIGGER note AFTER INSERT ON acl_grants INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note()`)
+		row := addToken(t, s, newToken("ci"))
+		check(t, errors.Join(s.Adopt(ctx, row), s.BeginRevoke(ctx, row), s.DeleteToken(ctx, row, record("token.revoke"))))
+		apply(t, s, readGrant("ci", "remote/a"))
+		if durable := count(t, s, "commits WHERE setting = '"+want+"'"); durable != 5 {
+			t.Errorf("with %s, %d of 5 writes commit with %s", setting, durable, want)
+		}
 	}
 }
 

@@ -29,7 +29,8 @@ type Store struct {
 
 	postgres *pgx.ConnConfig // nil for SQLite
 	release  func() error    // of the SQLite file's lock
-	batches  batcher
+	batches  [queues]batcher
+	headTurn chan struct{}
 }
 
 // Mode says why a database is opened.
@@ -47,7 +48,7 @@ const (
 
 // Open connects to PostgreSQL or opens a SQLite file, and brings its schema up to date.
 func Open(ctx context.Context, location string, mode Mode) (*Store, error) {
-	s := &Store{}
+	s := &Store{headTurn: make(chan struct{}, 1)}
 	err := checkLocation(location)
 	switch {
 	case err != nil:

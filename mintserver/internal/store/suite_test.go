@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"crypto/rand"
 	"path/filepath"
 	"testing"
@@ -84,14 +85,11 @@ const series = `(WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n 
 
 func apply(t *testing.T, s *Store, changes ...model.Change) {
 	t.Helper()
-	check(t, s.Write(t.Context(), func(tx *Tx) error {
-		for _, c := range changes {
-			if err := tx.apply(t.Context(), c); err != nil {
-				return err
-			}
-		}
-		return nil
-	}))
+	check(t, s.Write(t.Context(), func(tx *Tx) error { return tx.apply(t.Context(), changes...) }))
+}
+
+func (tx *Tx) apply(ctx context.Context, changes ...model.Change) error {
+	return tx.applyAll(ctx, changes, nil)
 }
 
 func load(t *testing.T, s *Store) (changes []model.Change, at Position) {

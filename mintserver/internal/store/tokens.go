@@ -90,30 +90,27 @@ func (s *Reader) Tokens(ctx context.Context, only acl.Principal, after Key, limi
 // InsertToken stores a token. It returns [ErrExists] if the id or the hash is taken. An id stays
 // taken while a line remembers it: callers pick ids, and could otherwise splice or cut lines.
 func (tx *Tx) InsertToken(ctx context.Context, t Token, record model.Audit) error {
-	inserted, err := tx.exec(ctx, insertToken, t.ID, string(t.Principal), t.OwnerID, string(t.Kind), hashText(t.Hash),
-		hashText(t.RevokeHash), t.Label, lines(t.Scope), nullable(t.ParentID), t.ExpiresAt, t.MaxExpiresAt, t.CreatedAt)
+	inserted, err := tx.insertToken(ctx, t)
 	if err != nil {
 		return err
 	}
-	if inserted == 0 {
+	if !inserted {
 		return ErrExists
 	}
 	return tx.Audit(ctx, record)
 }
 
+func (tx *Tx) insertToken(ctx context.Context, t Token) (bool, error) {
+	inserted, err := tx.exec(ctx, insertToken, t.ID, string(t.Principal), t.OwnerID, string(t.Kind), hashText(t.Hash),
+		hashText(t.RevokeHash), t.Label, lines(t.Scope), nullable(t.ParentID), t.ExpiresAt, t.MaxExpiresAt, t.CreatedAt)
+	return inserted == 1, err
+}
+
 // AddToken is [Tx.InsertToken] in a transaction shared with other token writes.
 func (s *Store) AddToken(ctx context.Context, t Token, record model.Audit) error {
-	var refusal error
-	err := s.batch(ctx, false, func(ctx context.Context, tx *Tx) error {
-		if refusal = tx.InsertToken(ctx, t, record); errors.Is(refusal, ErrExists) {
-			return nil
-		}
-		return refusal
-	})
-	if err != nil {
-		return err
-	}
-	return refusal
+	return s.batch(ctx, mints, &job{token: t, record: record, inTurn: func(ctx context.Context, tx *Tx) (bool, error) {
+		return tx.insertToken(ctx, t)
+	}}, ErrExists)
 }
 
 // DropSuccessors deletes the successors of a token that have never been used, which no server has
@@ -128,43 +125,35 @@ func (tx *Tx) DropSuccessors(ctx context.Context, parentID string) (parent Token
 
 // Adopt records a successor's first use, after which another rotation leaves it alone.
 func (s *Store) Adopt(ctx context.Context, t Token) error {
-	return s.changeToken(ctx, t, false, nil, `UPDATE auth_tokens SET parent_id = NULL WHERE id = $1`, t.ID)
+	return s.changeToken(ctx, adoptions, &job{token: t}, `UPDATE auth_tokens SET parent_id = NULL WHERE id = $1`, t.ID)
 }
 
 // SetExpiry moves the expiry of a token that is still alive at the time of record.
 func (s *Store) SetExpiry(ctx context.Context, t Token, expiry time.Time, record model.Audit) error {
-	return s.changeToken(ctx, t, true, &record, `UPDATE auth_tokens SET expires_at = $2 WHERE id = $1 AND expires_at > $3`, t.ID, expiry, record.At)
+	return s.changeToken(ctx, notices, &job{token: t, record: record, expiry: expiry},
+		`UPDATE auth_tokens SET expires_at = $2 WHERE id = $1 AND expires_at > $3`, t.ID, expiry, record.At)
 }
 
 // BeginRevoke tells all servers to drop a token from their caches and keep it out.
 func (s *Store) BeginRevoke(ctx context.Context, t Token) error {
-	return s.changeToken(ctx, t, true, nil, `UPDATE auth_tokens SET revoking = TRUE WHERE id = $1`, t.ID)
+	return s.changeToken(ctx, notices, &job{token: t}, `UPDATE auth_tokens SET revoking = TRUE WHERE id = $1`, t.ID)
 }
 
 // DeleteToken deletes a token. On a shared database [Store.BeginRevoke] must have come first.
 func (s *Store) DeleteToken(ctx context.Context, t Token, record model.Audit) error {
-	return s.changeToken(ctx, t, !s.Shared(), &record, deleteToken, t.ID)
+	return s.changeToken(ctx, deletions, &job{token: t, record: record}, deleteToken, t.ID)
 }
 
-// changeToken runs a statement on one token, and returns [ErrNotFound] if it changed nothing.
-func (s *Store) changeToken(ctx context.Context, t Token, forget bool, record *model.Audit, query string, args ...any) error {
-	var changed int64
-	err := s.batch(ctx, forget, func(ctx context.Context, tx *Tx) (err error) {
-		if changed, err = tx.exec(ctx, query, args...); err != nil || changed == 0 {
-			return err
+// changeToken returns [ErrNotFound] if the job changed nothing. query is how SQLite does it.
+func (s *Store) changeToken(ctx context.Context, q queue, j *job, query string, args ...any) error {
+	j.inTurn = func(ctx context.Context, tx *Tx) (bool, error) {
+		changed, err := tx.exec(ctx, query, args...)
+		if changed > 0 && q != adoptions {
+			tx.entry.Forget = append(tx.entry.Forget, j.token.Hash)
 		}
-		if forget {
-			tx.entry.Forget = append(tx.entry.Forget, t.Hash)
-		}
-		if record == nil {
-			return nil
-		}
-		return tx.Audit(ctx, *record)
-	})
-	if err == nil && changed == 0 {
-		err = ErrNotFound
+		return changed > 0, err
 	}
-	return err
+	return s.batch(ctx, q, j, ErrNotFound)
 }
 
 // TouchTokens records that tokens were used at a time.

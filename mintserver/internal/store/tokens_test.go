@@ -1,11 +1,9 @@
 package store
 
 import (
-	"context"
 	"errors"
 	"reflect"
 	"slices"
-	"sync"
 	"testing"
 	"time"
 
@@ -56,11 +54,6 @@ func TestRenewalAndRevocationReachTheFeed(t *testing.T) {
 		ctx, row := t.Context(), addToken(t, s, newToken("ci"))
 		_, at := load(t, s)
 		check(t, s.SetExpiry(ctx, row, noon.Add(time.Minute), record("token.renew")))
-		late := record("token.renew")
-		late.At = noon.Add(time.Minute)
-		if err := s.SetExpiry(ctx, row, noon.Add(time.Hour), late); !errors.Is(err, ErrNotFound) {
-			t.Errorf("renewing an expired token: %v", err)
-		}
 		if s.Shared() {
 			check(t, s.BeginRevoke(ctx, row))
 			if got, err := s.Token(ctx, row.ID); err != nil || !got.Revoking {
@@ -76,8 +69,13 @@ func TestRenewalAndRevocationReachTheFeed(t *testing.T) {
 		if len(entries) != 2 || slices.ContainsFunc(entries, func(e Entry) bool { return !slices.Equal(e.Forget, []token.Hash{row.Hash}) }) {
 			t.Errorf("the feed holds %+v", entries)
 		}
-		if n := count(t, s, "auth_audit"); n != 3 {
-			t.Errorf("%d records, want a mint, a renewal and a revocation", n)
+		expired, late := addToken(t, s, newToken("ci")), record("token.renew")
+		late.At = expired.ExpiresAt
+		if err := s.SetExpiry(ctx, expired, noon.Add(2*time.Hour), late); !errors.Is(err, ErrNotFound) {
+			t.Errorf("renewing an expired token: %v", err)
+		}
+		if n := count(t, s, "auth_audit"); n != 4 {
+			t.Errorf("%d records, want two mints, a renewal and a revocation", n)
 		}
 	})
 }
@@ -133,89 +131,6 @@ func TestTheSweepTakesAllThatHasExpiredAndNothingElse(t *testing.T) {
 		addToken(t, s, newToken("ci"))
 		if swept, err := s.SweepTokens(t.Context(), noon); err != nil || swept != expired || count(t, s, "auth_tokens") != 2 {
 			t.Errorf("swept %d, %v", swept, err)
-		}
-	})
-}
-
-// inOneBatch queues the jobs behind a transaction that waits for them all, and returns their results.
-func inOneBatch(t *testing.T, s *Store, jobs ...func() error) []error {
-	t.Helper()
-	entered, release := make(chan struct{}), make(chan struct{})
-	var running sync.WaitGroup
-	running.Go(func() {
-		_ = s.batch(t.Context(), false, func(context.Context, *Tx) error {
-			close(entered)
-			<-release
-			return nil
-		})
-	})
-	<-entered
-	results := make([]error, len(jobs))
-	for i, job := range jobs {
-		running.Go(func() { results[i] = job() })
-		eventually(t, "a job to queue", func() bool {
-			s.batches.mu.Lock()
-			defer s.batches.mu.Unlock()
-			return len(s.batches.queue) == i+1
-		})
-	}
-	close(release)
-	running.Wait()
-	return results
-}
-
-func TestWritesThatWaitShareOneCommit(t *testing.T) {
-	eachStore(t, func(t *testing.T, s *Store) {
-		var jobs []func() error
-		for range 5 {
-			row := addToken(t, s, newToken("ci"))
-			jobs = append(jobs, func() error { return s.BeginRevoke(t.Context(), row) })
-		}
-		_, at := load(t, s)
-		check(t, errors.Join(inOneBatch(t, s, jobs...)...))
-		if entries, err := s.Feed(t.Context(), at); err != nil || len(entries) != 1 || len(entries[0].Forget) != 5 {
-			t.Errorf("the feed holds %+v, %v", entries, err)
-		}
-	})
-}
-
-func TestAFailingJobCostsTheOthersOfItsBatchNothing(t *testing.T) {
-	eachStore(t, func(t *testing.T, s *Store) {
-		ctx, old, before, after := t.Context(), addToken(t, s, newToken("ci")), newToken("ci"), newToken("ci")
-		results := inOneBatch(t, s,
-			func() error { return s.AddToken(ctx, before, record("token.mint")) },
-			func() error { return s.DeleteToken(ctx, old, record("token.revoke")) },
-			func() error {
-				return s.batch(ctx, false, func(ctx context.Context, tx *Tx) error {
-					if err := tx.InsertToken(ctx, newToken("spoilt"), record("token.mint")); err != nil {
-						return err
-					}
-					_, err := tx.exec(ctx, `DELETE FROM no_such_table`)
-					return err
-				})
-			},
-			func() error { return s.AddToken(ctx, after, record("token.mint")) },
-		)
-		if results[0] != nil || results[1] != nil || results[2] == nil || results[3] != nil {
-			t.Fatalf("results: %v", results)
-		}
-		if all, ours, records := count(t, s, "auth_tokens"), count(t, s, "auth_tokens WHERE principal = 'ci'"), count(t, s, "auth_audit"); all != 2 || ours != 2 || records != 4 {
-			t.Errorf("%d tokens, %d of them ours, and %d records", all, ours, records)
-		}
-	})
-}
-
-func TestACallerNeedNotWaitOutABatchThatIsStuck(t *testing.T) {
-	eachStore(t, func(t *testing.T, s *Store) {
-		ctx, cancel := context.WithCancel(t.Context())
-		release := make(chan struct{})
-		defer close(release)
-		if err := s.batch(ctx, false, func(context.Context, *Tx) error {
-			cancel()
-			<-release
-			return nil
-		}); !errors.Is(err, context.Canceled) {
-			t.Errorf("got %v", err)
 		}
 	})
 }

@@ -9,21 +9,32 @@ import (
 
 // How long PostgreSQL lets a transaction idle. A change of policy is judged inside its transaction.
 const (
-	writePatience = 15 * time.Second
-	batchPatience = 3 * time.Second
+	policyPatience = 15 * time.Second
+	tokenPatience  = 3 * time.Second
 )
+
+const lockHead = "SELECT seq FROM auth_head FOR UPDATE"
 
 // Tx is a write transaction.
 type Tx struct {
 	session
 	store *Store
 	entry Entry // published at the commit, if it holds anything
+	// judgedAt is the place in the feed by which its changes were judged, if it did not hold the head row then.
+	judgedAt *int64
 }
 
-// Write runs do in a transaction that no other writer of the feed runs beside.
+// Write runs do, which changes tokens, in a transaction that no other writer of the feed runs beside.
 func (s *Store) Write(ctx context.Context, do func(*Tx) error) error {
+	// Waiting for the head row side by side would take the connections that mints need.
+	select {
+	case s.headTurn <- struct{}{}:
+		defer func() { <-s.headTurn }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	return s.write(ctx, func(tx *Tx) error {
-		if err := tx.guard(ctx, writePatience, true); err != nil {
+		if err := tx.guard(ctx, tokenPatience, lockHead); err != nil {
 			return err
 		}
 		return do(tx)
@@ -51,17 +62,13 @@ func (s *Store) write(ctx context.Context, do func(*Tx) error) error {
 	return raw.Commit()
 }
 
-// guard begins a transaction's work, and takes the head row if it is to write to the feed. A replica
-// that freezes while it holds any row would stop other writers, so PostgreSQL is told to end the
-// transaction after it has idled for patience.
-func (tx *Tx) guard(ctx context.Context, patience time.Duration, publishes bool) error {
+// guard begins a transaction's work on PostgreSQL, and takes its locks. A replica that freezes while it
+// holds any would stop other writers, so PostgreSQL is told to end the transaction after it has idled
+// for patience.
+func (tx *Tx) guard(ctx context.Context, patience time.Duration, locks string) error {
 	if !tx.store.Shared() {
 		return nil
 	}
-	statements := fmt.Sprintf("SET LOCAL idle_in_transaction_session_timeout = %d; SELECT %s", patience.Milliseconds(), durably)
-	if publishes {
-		statements += "; SELECT seq FROM auth_head FOR UPDATE"
-	}
-	_, err := tx.exec(ctx, statements)
+	_, err := tx.exec(ctx, fmt.Sprintf("SET LOCAL idle_in_transaction_session_timeout = %d; SELECT %s; %s", patience.Milliseconds(), durably, locks))
 	return err
 }
