@@ -48,7 +48,7 @@ func (a *app) canCommand() *cobra.Command {
 		return exitCode(1)
 	})
 	cmd.Long = cmd.Short + ".\n\nA resource that ends in * stands for all that it matches. The exit code is 0 if allowed,\n1 if denied and 2 on an error."
-	cmd.Annotations = map[string]string{failureCode: "yes"}
+	cmd.Annotations = map[string]string{failureCode: "2"}
 	cmd.Flags().StringArrayVar(&req.Groups, "group", nil, "suppose that the principal is in this group too; may be repeated")
 	return a.complete(cmd, principalNames, capabilityNames)
 }

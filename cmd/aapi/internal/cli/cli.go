@@ -37,8 +37,14 @@ type exitCode int
 
 func (e exitCode) Error() string { return fmt.Sprintf("exit code %d", int(e)) }
 
-// failureCode is the annotation of a command whose errors exit with 2, because 1 is an answer.
-const failureCode = "errors-exit-2"
+// codedError is an error that has an exit code of its own.
+type codedError struct {
+	error
+	code int
+}
+
+// failureCode is the annotation that holds the exit code of a command's errors, where 1 means something else.
+const failureCode = "failure-code"
 
 // Main runs a command line and returns the exit code.
 func Main(ctx context.Context, args []string, process Process) int {
@@ -58,8 +64,11 @@ func Main(ctx context.Context, args []string, process Process) int {
 	for line := range strings.Lines(strings.TrimSpace(withoutPasswords(explain(err), args))) {
 		fmt.Fprintln(a.Stderr, "aapi:", printable(token.Redact(strings.TrimSuffix(line, "\n"))))
 	}
-	if cmd.Annotations[failureCode] != "" {
-		return 2
+	if coded, ok := errors.AsType[codedError](err); ok {
+		return coded.code
+	}
+	if code, err := strconv.Atoi(cmd.Annotations[failureCode]); err == nil {
+		return code
 	}
 	return 1
 }
@@ -84,14 +93,14 @@ func explain(err error) string {
 		return fmt.Sprintf("cannot reach the server (%v): check ARTIFACTAPI_URL, and that aapi serve is running", failed.Err)
 	}
 	if client.HasCode(err, client.CodeUnauthenticated) {
-		return err.Error() + " (set ARTIFACTAPI_TOKEN to a valid one)"
+		return err.Error() + " (set ARTIFACTAPI_TOKEN to a valid one, or run aapi login --save)"
 	}
 	return err.Error()
 }
 
 func (a *app) rootCommand() *cobra.Command {
 	root := group("aapi", "Short-lived credentials and access control for artifact servers")
-	root.Long = root.Short + ".\n\nCommands that talk to a server read ARTIFACTAPI_URL and ARTIFACTAPI_TOKEN."
+	root.Long = root.Short + ".\n\nCommands that talk to a server read ARTIFACTAPI_URL and ARTIFACTAPI_TOKEN, or use the saved login."
 	root.Version, root.SilenceErrors, root.SilenceUsage = version.String(), true, true
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON in place of a table")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
@@ -101,8 +110,9 @@ func (a *app) rootCommand() *cobra.Command {
 		title    string
 		commands []*cobra.Command
 	}{
+		{"Give tools a token:", []*cobra.Command{a.execCommand(), a.loginCommand(), a.logoutCommand(), a.setupCommand(), a.credentialCommand()}},
 		{"Run a server:", []*cobra.Command{a.serveCommand(), a.statusCommand(), a.healthcheckCommand(), a.routesCommand(), a.recoverCommand(), a.dbCommand()}},
-		{"Manage identities:", []*cobra.Command{a.loginCommand(), a.accountCommand(), a.tokenCommand(), a.userCommand(), a.groupCommand()}},
+		{"Manage identities:", []*cobra.Command{a.accountCommand(), a.tokenCommand(), a.userCommand(), a.groupCommand()}},
 		{"Manage access:", []*cobra.Command{a.grantCommand(), a.roleCommand(), a.policyCommand()}},
 		{"Ask:", []*cobra.Command{a.whoamiCommand(), a.canCommand(), a.whoCanCommand(), a.needsCommand(), a.auditCommand()}},
 	} {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/source"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 )
 
@@ -20,16 +21,28 @@ const (
 	maxPEMSize  = 4 << 20
 )
 
-// clientConfig reads how to reach the server, without a token.
-func (a *app) clientConfig() (cfg client.Config, err error) {
+// clientConfig reads how to reach the server, without a token. login, which may be nil, fills in for
+// variables that are not set.
+func (a *app) clientConfig(login *source.Login) (client.Config, error) {
+	if login != nil {
+		return a.clientConfigAt(login.URL, login)
+	}
+	return a.clientConfigAt(cmp.Or(a.Getenv("ARTIFACTAPI_URL"), defaultURL), nil)
+}
+
+func (a *app) clientConfigAt(address string, login *source.Login) (cfg client.Config, err error) {
 	cfg.Timeout = callTimeout
-	if cfg.BaseURL, err = client.NormalizeURL(cmp.Or(a.Getenv("ARTIFACTAPI_URL"), defaultURL)); err != nil {
+	if cfg.BaseURL, err = client.NormalizeURL(address); err != nil {
 		return cfg, fmt.Errorf("ARTIFACTAPI_URL: %w", err)
 	}
 	cfg.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	var pems [3][]byte
 	for i, name := range []string{"ARTIFACTAPI_CA_CERT", "ARTIFACTAPI_CLIENT_CERT", "ARTIFACTAPI_CLIENT_KEY"} {
-		if path := a.Getenv(name); path != "" {
+		path := a.Getenv(name)
+		if i == 0 && login != nil {
+			path = cmp.Or(path, login.CACert)
+		}
+		if path != "" {
 			if pems[i], err = textfile.Read(path, maxPEMSize); err != nil {
 				return cfg, fmt.Errorf("%s: %w", name, err)
 			}
@@ -50,16 +63,36 @@ func (a *app) clientConfig() (cfg client.Config, err error) {
 	return cfg, nil
 }
 
+// serverAt returns a client without a token.
+func (a *app) serverAt(address string, login *source.Login) (*client.Client, error) {
+	cfg, err := a.clientConfigAt(address, login)
+	if err != nil {
+		return nil, err
+	}
+	return client.New(cfg)
+}
+
 func (a *app) client() (*client.Client, error) {
-	cfg, err := a.clientConfig()
+	login, err := a.savedLogin()
+	if err != nil {
+		return nil, err
+	}
+	cfg, err := a.clientConfig(login)
 	if err != nil {
 		return nil, err
 	}
 	if cfg.Token, err = a.secret("ARTIFACTAPI_TOKEN"); err != nil {
 		return nil, err
 	}
+	if login != nil {
+		saved, err := login.Live()
+		if err != nil {
+			return nil, err
+		}
+		cfg.Token = saved.Secret
+	}
 	if cfg.Token == "" && len(cfg.TLS.Certificates) == 0 {
-		return nil, errors.New("set ARTIFACTAPI_TOKEN: a new server logs where it wrote the first one, and aapi login gets a personal one")
+		return nil, errors.New("set ARTIFACTAPI_TOKEN: a new server logs where it wrote the first one, and aapi login --save keeps a personal one")
 	}
 	c, err := client.New(cfg)
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/source"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/terminallogin"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
@@ -28,13 +29,13 @@ const (
 type loginFlags struct {
 	ttl, label, username string
 	scope                []string
-	noBrowser            bool
+	noBrowser, save      bool
 }
 
 func (a *app) loginCommand() *cobra.Command {
 	var flags loginFlags
 	var cmd *cobra.Command
-	cmd = offline("login", "Log in, and print a personal token alone", func(ctx context.Context, _ []string) error {
+	cmd = offline("login", "Log in, and print a personal token alone or save it", func(ctx context.Context, _ []string) error {
 		if !cmd.Flags().Changed("no-browser") {
 			flags.noBrowser = a.Getenv("SSH_CONNECTION") != "" // a browser elsewhere cannot reach this loopback
 		}
@@ -43,14 +44,30 @@ func (a *app) loginCommand() *cobra.Command {
 			return err
 		}
 		a.warn(acl.ScopeWarnings(flags.scope)...)
-		issued, err := a.logIn(ctx, flags, order)
+		if flags.save && source.LoginPath(a.Getenv) == "" {
+			return errors.New("--save: there is no home folder to save in: set HOME")
+		}
+		former, _ := source.ReadLogin(a.Getenv) // logging in again is the cure for a damaged one
+		known := former
+		if known != nil && (!flags.save || !a.meansServer(known.URL)) {
+			known = nil
+		}
+		cfg, err := a.clientConfig(known)
+		if err != nil {
+			return err
+		}
+		issued, err := a.logIn(ctx, cfg, flags, order)
 		if err != nil {
 			return err
 		}
 		fmt.Fprintf(a.Stderr, "Logged in as %s. The token expires at %s.\n", printable(issued.Principal), formatOptionalTime(issued.ExpiresAt))
+		if flags.save {
+			return a.saveLogin(ctx, cfg.BaseURL, issued, former)
+		}
 		return a.say(issued, "%s", issued.Token)
 	})
-	cmd.Example = "  export ARTIFACTAPI_TOKEN=$(aapi login --ttl 7d)"
+	cmd.Example = "  aapi login --save\n  export ARTIFACTAPI_TOKEN=$(aapi login --ttl 7d)"
+	cmd.Flags().BoolVar(&flags.save, "save", false, "keep the token for all commands and helpers, and do not print it")
 	cmd.Flags().StringVar(&flags.ttl, "ttl", "", "the token's life, a `duration`; by default 30d")
 	cmd.Flags().StringVar(&flags.label, "label", "", "`text` to know the token by; by default it names this machine")
 	cmd.Flags().StringArrayVar(&flags.scope, "scope", nil, "limit the token to an `entry` such as 'read:remote/*'; may be repeated")
@@ -87,11 +104,7 @@ func (f loginFlags) order(given func(flag string) bool) (terminallogin.Order, er
 	return order, nil
 }
 
-func (a *app) logIn(ctx context.Context, flags loginFlags, order terminallogin.Order) (client.IssuedToken, error) {
-	cfg, err := a.clientConfig()
-	if err != nil {
-		return client.IssuedToken{}, err
-	}
+func (a *app) logIn(ctx context.Context, cfg client.Config, flags loginFlags, order terminallogin.Order) (client.IssuedToken, error) {
 	server := newLoginServer(cfg)
 	if err := server.checkLoginIsOn(ctx); err != nil {
 		return client.IssuedToken{}, err

@@ -30,12 +30,17 @@ type loginRun struct {
 
 func startLogin(t *testing.T, server string, args ...string) *loginRun {
 	t.Helper()
+	return startLoginIn(t, environment{"ARTIFACTAPI_URL": server}, server, args...)
+}
+
+func startLoginIn(t *testing.T, env environment, server string, args ...string) *loginRun {
+	t.Helper()
 	run := &loginRun{exit: make(chan int, 1)}
 	stdin, typed := io.Pipe()
 	shown, stderr := io.Pipe()
 	run.stdin = typed
 	t.Cleanup(func() { typed.Close() })
-	env := map[string]string{"ARTIFACTAPI_URL": server, "BROWSER": "no-such-browser"}
+	env = env.with(environment{"BROWSER": "no-such-browser"})
 	go func() {
 		defer stderr.Close()
 		run.exit <- cli.Main(t.Context(), append([]string{"login"}, args...), cli.Process{

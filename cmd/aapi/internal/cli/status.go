@@ -31,7 +31,7 @@ func (a *app) statusCommand() *cobra.Command {
 		return err
 	})
 	cmd.Long = cmd.Short + ".\n\nIt needs read on admin/audit. The exit code is 0 if the server is ready, whatever the findings,\n1 if it is not and 2 on an error."
-	cmd.Annotations = map[string]string{failureCode: "yes"}
+	cmd.Annotations = map[string]string{failureCode: "2"}
 	return cmd
 }
 

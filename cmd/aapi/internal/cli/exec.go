@@ -1,0 +1,116 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os/exec"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/child"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/source"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/toolenv"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+)
+
+// As with env and the shell, these tell a failure of aapi exec from the command's own.
+const (
+	codeNotStarted = 125
+	codeCannotRun  = 126
+	codeNotFound   = 127
+)
+
+func (a *app) execCommand() *cobra.Command {
+	var scope []string
+	cmd := offline("exec [flags] [--] COMMAND [ARGUMENT...]", "Run a command whose tools have a token for as long as it runs", func(ctx context.Context, args []string) error {
+		relay := child.Listen()
+		defer relay.Close()
+		status, err := a.execute(ctx, relay, scope, args)
+		if interrupted, ok := relay.Interrupted(); ok && err != nil {
+			status, err = interrupted, nil
+		}
+		if err != nil {
+			return err
+		}
+		status.Repeat()
+		return exitCode(status.Code)
+	})
+	cmd.Long = cmd.Short + ".\n\nIt sets up docker, podman, skopeo, helm, curl, pip, uv, go, git, npm, cargo, Maven and Terraform, and\n" +
+		"changes none of your files. A lease is renewed while the command runs, and revoked when it ends.\n\n" + sourcesHelp +
+		"\n\nThe exit status is the command's, or else 125 if aapi fails, 126 if the command cannot be run, and\n127 if it is not found."
+	cmd.Example = "  aapi exec -- make release\n  aapi exec --scope 'read:remote/pypi/*' -- pip install -r requirements.txt"
+	cmd.Annotations = map[string]string{failureCode: fmt.Sprint(codeNotStarted)}
+	cmd.ValidArgsFunction = nil
+	cmd.Flags().SetInterspersed(false)
+	cmd.Flags().StringArrayVar(&scope, "scope", nil, "limit the token to an `entry` such as 'read:remote/*'; may be repeated")
+	return cmd
+}
+
+func (a *app) execute(ctx context.Context, relay *child.Relay, scope, args []string) (status child.Status, err error) {
+	if _, err := acl.ParseScope(scope); err != nil {
+		return status, fmt.Errorf("--scope: %w", err)
+	}
+	if _, err := exec.LookPath(args[0]); err != nil {
+		return status, cannotRun(args[0], err)
+	}
+	program, err := ownPath()
+	if err != nil {
+		return status, err
+	}
+	s, err := a.supply()
+	if err != nil {
+		return status, err
+	}
+	src, server, err := a.source(s)
+	if err != nil {
+		return status, err
+	}
+	defer server.Close()
+	token, err := src.Get(ctx, scope)
+	if err != nil {
+		return status, err
+	}
+	defer func() {
+		if err := token.Release(ctx); err != nil {
+			a.warn(fmt.Sprintf("the token %s was not revoked, and lives until its lease ends: %v", token.ID, err))
+		}
+	}()
+	env, err := toolenv.Prepare(toolenv.Job{Site: s.Site, Token: token.Secret, Program: program, Command: args, Environ: a.environ()})
+	if err != nil {
+		return status, err
+	}
+	defer func() {
+		if err := env.Close(); err != nil {
+			a.warn(fmt.Sprintf("the private folder was not removed: %v", err))
+		}
+	}()
+	a.warn(append(append(acl.ScopeWarnings(scope), token.Warnings...), env.Warnings...)...)
+
+	// A signal ends ctx, but the command may need its token to wind up.
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var keeper sync.WaitGroup
+	keeper.Go(func() { source.Keep(running, token, func(warning string) { a.warn(warning) }) })
+	defer keeper.Wait()
+	defer stop()
+
+	command := exec.Command(args[0], args[1:]...) //nolint:gosec // running it is the point
+	command.Env, command.Stdin, command.Stdout, command.Stderr = env.Variables, a.Stdin, a.Stdout, a.Stderr
+	if status, err = relay.Run(command); err != nil {
+		return status, cannotRun(args[0], err)
+	}
+	return status, nil
+}
+
+func cannotRun(name string, err error) error {
+	code := codeCannotRun
+	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+		code = codeNotFound
+	}
+	for errors.Unwrap(err) != nil { // the outer ones repeat the name
+		err = errors.Unwrap(err)
+	}
+	return codedError{fmt.Errorf("cannot run %s: %w", name, err), code}
+}

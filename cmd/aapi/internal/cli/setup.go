@@ -1,0 +1,65 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/setup"
+)
+
+func (a *app) setupCommand() *cobra.Command {
+	var dryRun bool
+	tools := slices.Sorted(maps.Keys(setup.Tools))
+	cmd := offline("setup "+strings.Join(tools, "|"), "Make a tool ask aapi for its token from now on", func(ctx context.Context, args []string) error {
+		plan, known := setup.Tools[strings.ToLower(args[0])]
+		if !known {
+			return fmt.Errorf("there is no set-up for %q, only for %s: aapi exec serves other tools", args[0], strings.Join(tools, ", "))
+		}
+		s, err := a.supply()
+		if err != nil {
+			return err
+		}
+		program, err := ownPath()
+		if err != nil {
+			return err
+		}
+		steps, err := plan(setup.Machine{Site: s.Site, Program: program, Environ: a.environ(), Env: a.Getenv}, ctx)
+		if err != nil {
+			return err
+		}
+		if err := a.takeSteps(steps, dryRun); err != nil {
+			return err
+		}
+		if s.login == nil {
+			a.tell("%s must run with the ARTIFACTAPI_ variables set, unless you use aapi login --save.", args[0])
+		}
+		return nil
+	})
+	cmd.ValidArgsFunction = cobra.FixedCompletions(tools, cobra.ShellCompDirectiveNoFileComp)
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "show the change, and make none")
+	return cmd
+}
+
+func (a *app) takeSteps(steps []setup.Step, dryRun bool) error {
+	for _, step := range steps {
+		verb := "would write"
+		if !dryRun {
+			if err := step.Apply(); err != nil {
+				return err
+			}
+			verb = "wrote"
+		}
+		if !a.json {
+			fmt.Fprintln(a.Stdout, printable(fmt.Sprintf("%s (%s): %s", verb, step.Where, step.Line)))
+		}
+	}
+	if a.json || len(steps) == 0 {
+		return a.say(append([]setup.Step{}, steps...), "that is set up already")
+	}
+	return nil
+}
