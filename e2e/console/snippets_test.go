@@ -5,6 +5,7 @@ package console_test
 import (
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -41,7 +42,8 @@ func TestTheSnippetsWorkAsTheyArePasted(t *testing.T) {
 	if output := paste("docker", `docker() { skopeo "$@" --tls-verify=false; }`, ""); !strings.Contains(output, "Login Succeeded") {
 		t.Errorf("skopeo says: %s", output)
 	}
-	if output := paste("aapi", `aapi() { '`+harness.Binary(t, harness.CLI)+`' "$@"; }`, ""); !strings.Contains(output, "user:alice") {
+	if output := paste("aapi", `PATH='`+filepath.Dir(harness.Binary(t, harness.CLI))+`':$PATH`,
+		"aapi exec -- npm view --registry "+s.URL+"/api/v1/remote/npm/ unsaved || true"); !strings.Contains(output, "user:alice") {
 		t.Errorf("aapi says: %s", output)
 	}
 	paste("pip", "", `pip config get global.index-url | grep -F `+s.URL+"\npip download --no-input absent || true")
@@ -53,7 +55,7 @@ func TestTheSnippetsWorkAsTheyArePasted(t *testing.T) {
 			asked = append(asked, e.Resource)
 		}
 	}
-	for _, resource := range []string{"remote/pypi/simple/absent", "remote/npm/absent"} {
+	for _, resource := range []string{"remote/pypi/simple/absent", "remote/npm/absent", "remote/npm/unsaved"} {
 		if !slices.Contains(asked, resource) {
 			t.Errorf("alice did not ask for %s, only for %q", resource, asked)
 		}

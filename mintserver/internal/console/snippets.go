@@ -15,6 +15,8 @@ func snippets(server *url.URL, token string) []snippet {
 		"{host}", server.Host, "{hostname}", server.Hostname(),
 	).Replace
 	return []snippet{
+		{"aapi", "Sets up docker, pip, npm, git and more for one command, and saves nothing. Put yours in place of aapi whoami.", fill(
+			"export ARTIFACTAPI_URL={url}\nexport ARTIFACTAPI_TOKEN={token}\naapi exec -- aapi whoami")},
 		{"docker", "Podman and skopeo take the same options.", fill(
 			"echo {token} |\n  docker login {host} --username token --password-stdin")},
 		{"pip", "Put the name of your remote in place of pypi.", fill(
@@ -23,7 +25,5 @@ func snippets(server *url.URL, token string) []snippet {
 		{"npm", "Put the name of your remote in place of npm.", fill(
 			"npm config set //{base}/:_authToken {token}\n" +
 				"npm config set registry {url}/api/v1/remote/npm/")},
-		{"aapi", "Terraform's provider reads the same two variables.", fill(
-			"export ARTIFACTAPI_URL={url}\nexport ARTIFACTAPI_TOKEN={token}\naapi whoami")},
 	}
 }
