@@ -30,8 +30,8 @@ read_platforms() {
 	read -ra platforms <<<"${list//,/ }"
 	[ "${#platforms[@]}" -gt 0 ] || fail "PLATFORMS names no platform"
 	for platform in "${platforms[@]}"; do
-		[[ $platform =~ ^(linux|darwin)/(amd64|arm64)$ ]] ||
-			fail "PLATFORMS takes linux/amd64, linux/arm64, darwin/amd64 and darwin/arm64, not $platform"
+		[[ $platform =~ ^(linux|darwin|windows)/(amd64|arm64)$ ]] ||
+			fail "PLATFORMS takes linux, darwin or windows with /amd64 or /arm64, not $platform"
 	done
 }
 

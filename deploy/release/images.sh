@@ -16,7 +16,7 @@ prefix=${IMAGE_PREFIX:-localhost}
 case ${PUSH:-false} in
 true)
 	read_platforms "linux/amd64 linux/arm64"
-	[[ ${platforms[*]} != *darwin* ]] || fail "images are for Linux: take darwin out of PLATFORMS"
+	[[ ! ${platforms[*]} =~ darwin|windows ]] || fail "images are for Linux: take darwin and windows out of PLATFORMS"
 	builder=(docker buildx build --push --platform "$(IFS=, && echo "${platforms[*]}")")
 	;;
 false)

@@ -50,6 +50,23 @@ func TestTheArchive(t *testing.T) {
 	t.Run("does the main job", func(t *testing.T) { leaseAndDownload(t, unpacked) })
 }
 
+// Compiling all of aapi for Windows takes minutes, so by default only the package with code of its own for it is.
+func TestWindows(t *testing.T) {
+	shell{root, []string{"GOOS=windows", "CGO_ENABLED=0"}}.run(t, "go", "build", "-trimpath", "./cmd/aapi/internal/child")
+	t.Run("the archive holds aapi", func(t *testing.T) {
+		if os.Getenv("E2E_WINDOWS") != "1" {
+			t.Skip("set E2E_WINDOWS=1 to build it")
+		}
+		out, name := harness.Dir(t), "aapi_"+version[1:]+"_windows_amd64"
+		shell{root, []string{"VERSION=" + version, "PLATFORMS=windows/amd64", "DIST=" + out}}.run(t, "deploy/release/dist.sh")
+		shell{dir: out}.run(t, "tar", "-xzf", name+".tar.gz")
+		shell{dir: filepath.Join(out, name)}.run(t, "shasum", "-a", "256", "-c", "SHA256SUMS")
+		info, err := buildinfo.ReadFile(filepath.Join(out, name, "aapi.exe"))
+		check(t, err)
+		wantParts(t, info.String(), "GOOS=windows", "/cmd/aapi")
+	})
+}
+
 // leaseAndDownload uses nothing of the project but what is in the archive.
 func leaseAndDownload(t *testing.T, unpacked shell) {
 	upstream, address := artifactapitest.Start(t), harness.FreeAddress(t)
@@ -91,7 +108,7 @@ func TestBadSettingsStopTheScriptsAndLeaveTheLastBuild(t *testing.T) {
 	for _, c := range []struct{ script, setting, want string }{
 		{"dist.sh", "VERSION=1.2", "VERSION must look like"},
 		{"dist.sh", "VERSION=v1.2.3 -X other=1", "VERSION must look like"},
-		{"dist.sh", "PLATFORMS=linux/amd64,windows/amd64", "not windows/amd64"},
+		{"dist.sh", "PLATFORMS=linux/amd64,plan9/amd64", "not plan9/amd64"},
 		{"dist.sh", "PLATFORMS=,", "names no platform"},
 		{"images.sh", "PUSH=perhaps", "true or false"},
 		{"images.sh", "CA_BUNDLE=LICENSE", "holds no certificates"},
