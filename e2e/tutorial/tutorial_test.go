@@ -28,10 +28,10 @@ var steps = []struct {
 	{name: "gateway", says: []string{"admin"}},
 	{name: "grants"},
 	{name: "vault"},
-	{name: "login", says: []string{"Login Succeeded"}},
+	{name: "exec", says: []string{"remote/builds/*"}},
 	{name: "push", says: []string{`"1.0"`}},
 	{name: "refusal", fails: true},
-	{name: "revoke", fails: true, says: []string{"Success! Revoked"}},
+	{name: "revoke", fails: true},
 	{name: "end", says: []string{"token.mint", "token.revoke"}},
 }
 
@@ -58,7 +58,7 @@ func script(t *testing.T) string {
 func pathWith(t *testing.T, kind harness.HostKind) string {
 	t.Helper()
 	dir := harness.Dir(t)
-	for _, program := range []string{string(kind), "docker-registry", "skopeo", "curl", "go", "cat", "grep", "gzip", "ln", "rm", "seq", "sleep", "tar"} {
+	for _, program := range []string{string(kind), "docker-registry", "skopeo", "curl", "go", "cat", "grep", "gzip", "ln", "printenv", "rm", "seq", "sleep", "tar"} {
 		stack.Must(t, os.Symlink(harness.Require(t, program, "see the top of docs/tutorial.md"), filepath.Join(dir, program)))
 	}
 	return dir
@@ -89,7 +89,7 @@ func TestTheTutorialLeadsToARevoke(t *testing.T) {
 		stack.WriteFile(t, home, ".config/go/telemetry/mode", "off")
 		shell := harness.Start(t, harness.Program{
 			Path: harness.Require(t, "bash", "apt-get install bash"), Args: []string{"-euo", "pipefail", "-c", script(t)}, Dir: "../..",
-			Env: append(goEnv(t), "HOME="+home, "OUTPUT="+output, "PATH="+pathWith(t, kind), "DBUS_SESSION_BUS_ADDRESS=/dev/null"),
+			Env: append(goEnv(t), "HOME="+home, "XDG_RUNTIME_DIR="+home, "OUTPUT="+output, "PATH="+pathWith(t, kind), "DBUS_SESSION_BUS_ADDRESS=/dev/null"),
 		})
 		t.Cleanup(func() { showLogs(t, filepath.Join(output, "*"), filepath.Join(home, "aapi-tutorial", "*.log")) })
 		for _, step := range steps {
