@@ -40,7 +40,7 @@ routes:
   - {methods: [PUT], path: "/repository/{r}/{rest...}", resource: "remote/{r}/{rest}", capability: by-existence}
   - {methods: [DELETE], path: "/repository/{r}/{rest...}", resource: "remote/{r}/{rest}/*", capability: delete}
 
-  # The REST API, for one repository at a time. Without the parameter a search would span them all.
+  # The REST API, for one repository at a time.
   - methods: [GET]
     path:
       - /service/rest/v1/components

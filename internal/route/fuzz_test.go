@@ -1,6 +1,7 @@
 package route_test
 
 import (
+	"mime/multipart"
 	"net/url"
 	"path"
 	"strings"
@@ -83,4 +84,22 @@ func checkNeed(t *testing.T, n route.Need) {
 			t.Fatalf("the probe %q is no path: %v", target, err)
 		}
 	}
+}
+
+// FuzzForm shows that a form which passes whole holds, for the standard library, only the file that was judged.
+func FuzzForm(f *testing.F) {
+	f.Add(formFields + formFile + formEnd)
+	f.Add(formFields + formFile + formFile + formEnd)
+	f.Fuzz(func(t *testing.T, body string) {
+		needs, end := readForm(t, formType, "", body)
+		if end == nil || end.Check([]byte(body)) != nil {
+			return
+		}
+		form := multipart.NewReader(strings.NewReader(body), "boundary")
+		for part, err := form.NextPart(); err == nil; part, err = form.NextPart() {
+			if name := part.FileName(); name != "" && !strings.HasSuffix(needs, "/"+name) && !strings.HasSuffix(needs+".asc", "/"+name) {
+				t.Fatalf("judged as %q, but it holds %q", needs, name)
+			}
+		}
+	})
 }

@@ -10,8 +10,8 @@ import (
 // repository, so it needs them all.
 var gitRows = []row{
 	{
-		methods: post, paths: paths("/{name}/git-upload-pack"), resource: "remote/{name}", extent: Subtree, access: Read, kind: Question,
-		git: isRepository, note: "`git clone` and `git fetch`",
+		methods: post, paths: paths("/{name}/git-upload-pack", "/{name}/git-upload-archive"),
+		resource: "remote/{name}", extent: Subtree, access: Read, kind: Question, git: isRepository, note: "`git clone`, `fetch` and `archive`",
 	},
 	{
 		methods: post, paths: paths("/{name}/git-receive-pack"), resource: "remote/{name}", extent: Subtree, access: Write,

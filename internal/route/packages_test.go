@@ -18,6 +18,7 @@ var asInPlain = []string{
 func TestPackagesTable(t *testing.T) {
 	wants := map[string]string{
 		"POST /r/a.git/git-upload-pack":               "read on all of remote/r/a.git/*",
+		"POST /a/git-upload-archive":                  "read on all of remote/a/*",
 		"POST /a/git-receive-pack":                    "write on all of remote/a/*",
 		"POST /a.git/info/lfs/objects/batch":          "read on all of remote/a.git/info/lfs/objects/*; create or write on all of remote/a.git/info/lfs/objects/*",
 		"POST /lfs/objects/batch":                     "read on all of remote/lfs/objects/*; create or write on all of remote/lfs/objects/*",

@@ -31,9 +31,10 @@ func (r *rule) hiddenBy(earlier *rule) bool {
 	for length := range strings.Count(earlier.path.head, "/") + len(earlier.path.parts) + 2 {
 		var c captures
 		for _, p := range r.path.parts {
-			if p.span == oneSegment {
+			switch p.span {
+			case oneSegment:
 				c[p.slot] = unknown
-			} else if p.span == anyRest {
+			case anyRest:
 				c[p.slot] = strings.TrimSuffix(strings.Repeat(unknown+"/", length), "/")
 			}
 		}

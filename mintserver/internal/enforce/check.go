@@ -3,14 +3,18 @@ package enforce
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/netip"
+	"slices"
+	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
 )
 
 // Check is an embedding program's own rule. It returns a reason to refuse, or nothing.
@@ -123,8 +127,8 @@ func (t *trial) runCheck(uses []Use) (reason string, err error) {
 	header := t.request.Header.Clone()
 	identify.StripCredentials(header)
 	// What is left may be a password, or a signed link in a proxy's question.
-	for _, name := range []string{"Authorization", "Proxy-Authorization", "X-Forwarded-Uri"} {
-		delete(header, name)
-	}
+	maps.DeleteFunc(header, func(name string, values []string) bool {
+		return strings.HasSuffix(name, "Authorization") || slices.ContainsFunc(values, signed.In)
+	})
 	return t.Check(ctx, Granted{t.caller.Principal, t.caller.TokenID(), t.caller.Address, t.request.Method, t.route.Path, header, uses})
 }

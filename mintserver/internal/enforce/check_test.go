@@ -80,7 +80,8 @@ func TestACheckIsToldWhatTheRequestDoesAndNoCredential(t *testing.T) {
 	check := &ownCheck{}
 	r := start(t, check.option)
 	token := r.Account(t, "ci", "create:remote/team/*")
-	r.send("PUT /api/v2/remotes/team/files/%6eew", "x", basic("ci", token), "X-Api-Key: "+token, "X-Build: 7").is(201)
+	r.send("PUT /api/v2/remotes/team/files/%6eew", "x", basic("ci", token), "X-Api-Key: "+token, "X-Build: 7",
+		"Proxy-Authorization: Basic eDp5", "Referer: https://artifacts.example.com/a?aapi-signature=x").is(201)
 	asked := check.take()
 	if len(asked) != 1 {
 		t.Fatalf("asked %d times", len(asked))
