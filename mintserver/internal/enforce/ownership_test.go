@@ -43,7 +43,7 @@ func TestACreatorOwnsARepositoryUntilItIsDeleted(t *testing.T) {
 
 	r.send("POST /api/v2/virtuals", `{"name":"wrap","members":["mine"]}`, bob).is(403, "read on all of remote/mine/*")
 	r.send("POST /api/v2/virtuals", `{"name":"wrap","members":["mine"]}`, alice).is(201)
-	r.do("GET /api/v1/virtual/wrap/a", alice).is(302).has("Location", "http://artifacts.example.com/api/v1/local/mine/a")
+	r.do("GET /api/v1/virtual/wrap/a", alice).is(302).has("Location", "http://artifacts.example.com/api/v1/remote/mine/a")
 	r.do("DELETE /api/v2/virtuals/wrap", alice).is(204)
 	r.do("DELETE /api/v2/remotes/%6dine", alice).is(400)
 	r.wantBindings("alice owner remote/mine")
