@@ -167,7 +167,12 @@ func (s site) testAgent(t *testing.T) {
 	config := stack.WriteFile(t, s.mount.Host.Dir, "agent.hcl", fmt.Sprintf(
 		"vault { address = %q }\ncache {}\nlistener \"tcp\" {\n  address = %q\n  tls_disable = true\n}\n", s.mount.Host.URL, address))
 	s.mount.Host.StartCommand(t, "agent", "-config="+config).WaitFor(t, "the agent", harness.Listening(address))
-	j.Export("VAULT_AGENT_ADDR=http://"+address, "VAULT_ADDR="+s.URL)
+	// An agent caches only for a Vault token that was made through it.
+	through := s.mount.Host.As(t, s.mount.Host.Token)
+	stack.Must(t, through.SetAddress("http://"+address))
+	login, err := through.Logical().Write("auth/token/create-orphan", harness.Fields{"policies": j.role})
+	stack.Must(t, err)
+	j.Export("VAULT_AGENT_ADDR=http://"+address, "VAULT_ADDR="+s.URL, "VAULT_TOKEN="+login.Auth.ClientToken)
 	slow := j.start(t)
 	j.Run(t, "aapi exec true")
 	slow.run(t, "aapi whoami")

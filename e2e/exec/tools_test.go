@@ -112,6 +112,7 @@ func (j *job) ownFiles(t *testing.T) map[string]string {
 			"[registry]\nglobal-credential-providers = ['cargo:token-from-stdout echo {password}']\n",
 		".m2/settings.xml": "<settings><servers><server><id>other</id><username>me</username><password>{password}</password></server></servers><profiles>" +
 			fmt.Sprintf(profile, "site") + fmt.Sprintf(profile, "other") + "</profiles></settings>",
+		".terraformrc":                       `credentials "{site}" { token = "stale" }`,
 		".terraform.d/credentials.tfrc.json": `{"credentials": {"{numbered}": {"token": "{password}"}}}`,
 	}
 	for name, text := range files {

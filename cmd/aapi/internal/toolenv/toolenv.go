@@ -16,7 +16,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/userfile"
 )
 
-const tokenVariable = "ARTIFACTAPI_TOKEN" //nolint:gosec // a name
+const tokenVariable = "ARTIFACTAPI_TOKEN"
 
 // Job is what an environment is made from.
 type Job struct {
