@@ -13,6 +13,7 @@ import (
 
 // ServerOptions describes an aapi serve. The zero value is a server on a new SQLite database.
 type ServerOptions struct {
+	Binary     string      // this tree's aapi by default
 	Args       []string    // flags after "serve"
 	Env        []string    // AUTH_ settings
 	Address    string      // a free one by default
@@ -48,8 +49,11 @@ func StartServer(t T, options ServerOptions) *Server {
 	s.Admin, err = client.New(client.Config{BaseURL: s.URL, Token: s.AdminToken, TLS: options.TLS})
 	must(t, err, "making the admin's client")
 	t.Cleanup(s.Admin.Close)
+	if options.Binary == "" {
+		options.Binary = Binary(t, CLI)
+	}
 	s.Process = Start(t, Program{
-		Path: Binary(t, CLI), Args: append([]string{"serve"}, options.Args...), Dir: dir,
+		Path: options.Binary, Args: append([]string{"serve"}, options.Args...), Dir: dir,
 		Env: append([]string{"AUTH_LISTEN=" + s.Address, "AUTH_DB=" + s.DB, "AUTH_BOOTSTRAP_TOKEN=" + s.AdminToken}, options.Env...),
 	})
 	s.WaitReady(t)
