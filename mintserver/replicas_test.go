@@ -367,7 +367,7 @@ func TestReplicasObeyAChangeTooLargeForTheFeed(t *testing.T) {
 	_, err := all[0].Admin.ApplyPolicy(t.Context(), client.PolicyRequest{Policy: policy})
 	all[0].must(err)
 	all[1].expect("after the change", issued.Token, http.StatusForbidden)
-	all[1].expectMetrics(map[string]float64{"aapi_policy_loads_total": 2})
+	all[0].expectMetrics(map[string]float64{"aapi_policy_loads_total": 1, "aapi_cached_tokens": 3})
 }
 
 func TestAReplicasCacheIsCapped(t *testing.T) {

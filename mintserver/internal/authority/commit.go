@@ -64,7 +64,7 @@ func (a *Authority) write(ctx context.Context, once bool, do func(*store.Tx) err
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	err := a.store.WritePolicy(ctx, store.PolicyWrite{CatchUp: a.replica.CatchUp, Do: do, Once: once})
+	err := a.store.WritePolicy(ctx, store.PolicyWrite{CatchUp: a.replica.CatchUp, Prepare: a.replica.Prepare, Do: do, Once: once})
 	<-a.commits
 	// "It is gone already" promises as much as "it is gone now".
 	if refused, ok := errors.AsType[*client.Error](err); err != nil && (!ok || refused.Status != http.StatusNotFound) {

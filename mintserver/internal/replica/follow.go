@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
@@ -188,23 +187,29 @@ func (r *Replica) applyPage(ctx context.Context) (more bool, err error) {
 	query, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	entries, err := r.store.Feed(query, r.position)
-	switch {
-	case errors.Is(err, store.ErrBulkChange):
-		r.log.Info("loading the whole policy after a large change")
-		return false, r.reload(ctx, true)
-	case errors.Is(err, store.ErrFeedBroken):
+	if errors.Is(err, store.ErrFeedBroken) {
 		r.log.Warn("loading the whole policy again", "reason", err)
 		return false, r.reload(ctx, false)
 	}
 	for _, entry := range entries {
-		r.applyEntry(entry)
-		r.position = entry.Position
+		if !entry.Bulk {
+			r.applyEntry(entry)
+			r.position = entry.Position
+		} else if used, err := r.usePrepared(ctx, entry); err != nil {
+			return false, err
+		} else if !used {
+			r.log.Info("loading the whole policy after a large change")
+			return false, r.reload(ctx, true)
+		}
 	}
 	return len(entries) == store.FeedPage, err
 }
 
 func (r *Replica) applyEntry(entry store.Entry) {
 	r.cache.forget(entry.Forget)
+	if change, announced := r.store.Announced(entry); announced {
+		r.Prepare(change)
+	}
 	if len(entry.Changes) == 0 {
 		return
 	}
@@ -213,30 +218,7 @@ func (r *Replica) applyEntry(entry store.Entry) {
 	for _, c := range entry.Changes {
 		r.model.Apply(c)
 	}
-}
-
-// reload builds a new model beside the one that goes on deciding. If the feed is sound, it tells which
-// tokens to forget, and the others stay in the cache.
-func (r *Replica) reload(ctx context.Context, feedIsSound bool) error {
-	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
-	defer cancel()
-	m := model.New()
-	position, err := r.store.Load(ctx, m.Apply)
-	if err != nil {
-		return err
-	}
-	if !feedIsSound {
-		r.cache.forgetAll()
-	} else if forgotten, err := r.store.Forgotten(ctx, r.position, position); err != nil {
-		r.cache.forgetAll()
-	} else {
-		r.cache.forget(forgotten)
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.model, r.position = m, position
-	r.counts.reloads.Add(1)
-	return nil
+	r.generation++
 }
 
 func (r *Replica) listen(ctx context.Context) {

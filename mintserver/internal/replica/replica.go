@@ -34,8 +34,10 @@ type Replica struct {
 	options Options
 	log     *slog.Logger
 
-	mu    sync.RWMutex // guards model and all that it holds
-	model *model.Model
+	mu         sync.RWMutex // guards model and all that it holds
+	model      *model.Model
+	generation uint64 // rises whenever the feed changes the model
+	prepared   atomic.Pointer[preparation]
 
 	cache   *tokenCache
 	lookups lookupLimiter

@@ -22,6 +22,9 @@ func (tx *Tx) Apply(ctx context.Context, approved permit.Approved, at time.Time)
 // an account or user removes its tokens; whatever else goes with a removal is the caller's to list.
 func (tx *Tx) applyAll(ctx context.Context, changes []model.Change, records []model.Audit) error {
 	tx.entry.Changes = append(tx.entry.Changes, changes...)
+	if err := tx.sendAhead(ctx, changes); err != nil {
+		return err
+	}
 	if !tx.store.Shared() {
 		return tx.applyInTurn(ctx, changes, records)
 	}

@@ -217,8 +217,8 @@ func TestABulkChangeIsNotABrokenFeed(t *testing.T) {
 	eachStore(t, func(t *testing.T, s *Store) {
 		_, at := load(t, s)
 		apply(t, s, bulkChange())
-		if _, err := s.Feed(t.Context(), at); !errors.Is(err, ErrBulkChange) || errors.Is(err, ErrFeedBroken) {
-			t.Errorf("got %v", err)
+		if entries, err := s.Feed(t.Context(), at); err != nil || len(entries) != 1 || !entries[0].Bulk || entries[0].Changes != nil {
+			t.Errorf("got %d entries, %v", len(entries), err)
 		}
 		_, at = load(t, s)
 		apply(t, s, readGrant("ci", "remote/a"))

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"crypto/rand"
 	"database/sql"
 	"encoding/json"
 	"errors"
@@ -17,19 +16,14 @@ const (
 	feedLength = 10000
 	// FeedPage is the most entries that one call of [Store.Feed] returns.
 	FeedPage = 256
-	// maxEntrySize keeps the feed quick to read. A larger change of policy is announced as a reason to load it all.
+	// maxEntrySize keeps the feed quick to read. A larger change of policy is not spelt out in it.
 	maxEntrySize = 1 << 20
 	bulkEntry    = `{"bulk":true}`
 )
 
-// After either of these, a server goes on from a new [Store.Load].
-var (
-	// ErrFeedBroken says that the feed does not continue from a position: it has been trimmed, the
-	// database has been restored, or a newer release has written to it.
-	ErrFeedBroken = errors.New("the feed does not continue from this server's position")
-	// ErrBulkChange says that the feed is sound, and announces a change of policy that it does not spell out.
-	ErrBulkChange = errors.New("a change was too large to be passed on piece by piece")
-)
+// ErrFeedBroken says that the feed does not continue from a position: it has been trimmed, the database
+// has been restored, or a newer release has written to it. A server goes on from a new [Store.Load].
+var ErrFeedBroken = errors.New("the feed does not continue from this server's position")
 
 // Position is a place in the feed.
 type Position struct {
@@ -42,6 +36,8 @@ type Entry struct {
 	Position Position       `json:"-"`
 	Changes  []model.Change `json:"changes,omitempty"`
 	Forget   []token.Hash   `json:"forget,omitempty"` // tokens to drop from the cache
+	// Bulk stands for a change of policy that is too large to be spelt out: see [Ahead].
+	Bulk bool `json:"bulk,omitempty"`
 }
 
 const (
@@ -50,20 +46,21 @@ const (
 	selectFeed  = `SELECT seq, stamp, CASE WHEN seq = $1 THEN '{}' ELSE entry END FROM auth_feed WHERE seq >= $1 ORDER BY seq LIMIT $2`
 
 	// With a stamp and an entry between them, these are the part of a PostgreSQL statement that publishes.
-	withEntry = `head AS (` + advanceHead + `), published AS (INSERT INTO auth_feed (seq, stamp, entry) SELECT seq, `
-	fromHead  = ` FROM head RETURNING pg_notify('` + feedChannel + `', ''), ` + durably + `)`
+	withEntry    = `head AS (` + advanceHead + `), published AS (INSERT INTO auth_feed (seq, stamp, entry) SELECT seq, `
+	fromHead     = ` FROM head RETURNING pg_notify('` + feedChannel + `', ''), ` + durably + `)`
+	publishEntry = `WITH ` + withEntry + `$1, $2` + fromHead + ` SELECT seq FROM head`
 )
 
 func (tx *Tx) publish(ctx context.Context) error {
 	if len(tx.entry.Changes)+len(tx.entry.Forget) == 0 {
 		return nil
 	}
-	entry, err := tx.entry.encode()
+	stamp, entry, err := tx.stampedEntry()
 	if err != nil {
 		return err
 	}
 	if tx.store.Shared() {
-		seq, err := queryOne(ctx, tx.session, scanValue[int64], `WITH `+withEntry+`$1, $2`+fromHead+` SELECT seq FROM head`, rand.Text(), entry)
+		seq, err := queryOne(ctx, tx.session, scanValue[int64], publishEntry, stamp, entry)
 		if err != nil {
 			return err
 		}
@@ -71,7 +68,7 @@ func (tx *Tx) publish(ctx context.Context) error {
 	}
 	seq, err := queryOne(ctx, tx.session, scanValue[int64], advanceHead)
 	if err == nil {
-		_, err = tx.exec(ctx, insertFeed, seq, rand.Text(), entry)
+		_, err = tx.exec(ctx, insertFeed, seq, stamp, entry)
 	}
 	return err
 }
@@ -85,20 +82,10 @@ func (e Entry) encode() (string, error) {
 	return string(text), err
 }
 
-// Feed returns the next entries after a position, in order.
-func (s *Store) Feed(ctx context.Context, after Position) ([]Entry, error) {
-	return s.feedPage(ctx, after, (*Entry).decode)
-}
-
 // Forgotten returns the tokens that the entries after one position, up to another, drop from the cache.
 func (s *Store) Forgotten(ctx context.Context, after, last Position) (hashes []token.Hash, err error) {
 	for after != last {
-		entries, err := s.feedPage(ctx, after, func(e *Entry, text string) error {
-			if text == bulkEntry {
-				return nil
-			}
-			return e.decode(text)
-		})
+		entries, err := s.Feed(ctx, after)
 		if err != nil {
 			return nil, err
 		}
@@ -114,7 +101,8 @@ func (s *Store) Forgotten(ctx context.Context, after, last Position) (hashes []t
 	return hashes, nil
 }
 
-func (s *Store) feedPage(ctx context.Context, after Position, decode func(*Entry, string) error) ([]Entry, error) {
+// Feed returns the next entries after a position, in order.
+func (s *Store) Feed(ctx context.Context, after Position) ([]Entry, error) {
 	var entries []Entry
 	err := s.feed.session().each(ctx, selectFeed, []any{after.Seq, FeedPage + 1}, func(rows *sql.Rows) error {
 		var e Entry
@@ -125,7 +113,7 @@ func (s *Store) feedPage(ctx context.Context, after Position, decode func(*Entry
 		if len(entries) == 0 && e.Position != after {
 			return ErrFeedBroken
 		}
-		err := decode(&e, text)
+		err := e.decode(text)
 		entries = append(entries, e)
 		return err
 	})
@@ -139,9 +127,6 @@ func (s *Store) feedPage(ctx context.Context, after Position, decode func(*Entry
 }
 
 func (e *Entry) decode(text string) error {
-	if text == bulkEntry {
-		return ErrBulkChange
-	}
 	decoder := json.NewDecoder(strings.NewReader(text))
 	decoder.DisallowUnknownFields() // what a newer release has added must not be skipped
 	if decoder.Decode(e) != nil {

@@ -15,6 +15,8 @@ var errOvertaken = errors.New("the policy changed while a change to it was being
 type PolicyWrite struct {
 	// CatchUp brings memory up to date, and returns its place in the feed.
 	CatchUp func(context.Context) (int64, error)
+	// Prepare starts building what memory will be after a large change. The channel closes when it is done.
+	Prepare func(Ahead) <-chan struct{}
 	// Do judges the change by memory and stores it. It may run again after a rollback, unless Once is set.
 	Do   func(*Tx) error
 	Once bool
@@ -38,6 +40,12 @@ func (s *Store) writePolicy(ctx context.Context, w PolicyWrite, holdHead bool) e
 	if holdHead {
 		locks += "; " + lockHead
 	}
+	ahead := &sending{prepare: w.Prepare, announce: s.Shared() && !holdHead}
+	defer func() {
+		if ahead.announce && ahead.id != "" {
+			_ = s.dropPieces(ctx, ahead.id) // else the next large change does it
+		}
+	}()
 	return s.write(ctx, func(tx *Tx) error {
 		if err := tx.guard(ctx, policyPatience, locks); err != nil {
 			return err
@@ -49,7 +57,11 @@ func (s *Store) writePolicy(ctx context.Context, w PolicyWrite, holdHead bool) e
 		if !holdHead {
 			tx.judgedAt = &seq
 		}
-		return w.Do(tx)
+		tx.ahead, ahead.id = ahead, ""
+		if err := w.Do(tx); err != nil {
+			return err
+		}
+		return tx.awaitPrepared(ctx)
 	})
 }
 

@@ -22,6 +22,7 @@ type Tx struct {
 	entry Entry // published at the commit, if it holds anything
 	// judgedAt is the place in the feed by which its changes were judged, if it did not hold the head row then.
 	judgedAt *int64
+	ahead    *sending // nil unless it is a change of policy
 }
 
 // Write runs do, which changes tokens, in a transaction that no other writer of the feed runs beside.
