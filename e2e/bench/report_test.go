@@ -73,7 +73,19 @@ func compare(b *testing.B, work, unit string, rounds int, g goal, measured, base
 
 // absolute reports a figure that has a limit and no baseline.
 func absolute(work string, figure float64, unit, limit string, met bool) {
-	rows = append(rows, fmt.Sprintf("%s\t%.0f %s\t\t\t\t%s\t%s", work, figure, unit, limit, verdict(met)))
+	rows = append(rows, fmt.Sprintf("%s\t%s %s\t\t\t\t%s\t%s", work, rounded(figure), unit, limit, verdict(met)))
+}
+
+// alone reports a figure that has neither.
+func alone(work string, figure float64, unit string) {
+	rows = append(rows, fmt.Sprintf("%s\t%s %s\t\t\t\t\t", work, rounded(figure), unit))
+}
+
+func rounded(figure float64) string {
+	if figure < 10 {
+		return fmt.Sprintf("%.2g", figure)
+	}
+	return fmt.Sprintf("%.0f", figure)
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
