@@ -44,8 +44,16 @@ var respeltPackages = []respelt{
 	},
 	{
 		"Maven", "mvn", publishPOM, prepareMaven, nil,
-		[]string{"read:remote/maven/com.example/greeter/*"}, "remote/maven/com.example/greeter/*", `\b403\b`,
+		[]string{"read:remote/maven/com/example/greeter/*"}, "remote/maven/com.example/greeter/*", `\b403\b`,
 	},
+}
+
+func TestAnAllowOnADottedNameOpensNoFolders(t *testing.T) {
+	harness.Require(t, "mvn", "see .ci/install")
+	s := startSite(t, stack.StartGateway)
+	publishPOM(t, s)
+	sh := s.Shell(t, s.Server.Account(t, "dotted", "read:remote/maven/com.example/*"))
+	sh.Refused(t, prepareMaven(t, s, sh, true), `\b403\b`)
 }
 
 func publishCapitalModule(t *testing.T, s site) {

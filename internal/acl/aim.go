@@ -117,7 +117,7 @@ func respell(text string, effect Effect) (likely, why string) {
 	}
 	likely = asMatched(text, effect)
 	for _, correct := range []correction{
-		unwrap, oneAtATime, fromURL, unescape, rootName, placeholderFirst, adminArea, imageTag, repositoryCase, wholeFolder,
+		unwrap, oneAtATime, fromURL, unescape, rootName, placeholderFirst, adminArea, imageTag, mavenGroup, repositoryCase, wholeFolder,
 	} {
 		next, reason := correct(likely, effect)
 		if reason == "" {

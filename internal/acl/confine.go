@@ -80,25 +80,30 @@ func (v *viewer) confine(grants []Grant, g Grant, areas []area) []Grant {
 		if a.guarded && !whole.IsAdmin() {
 			continue
 		}
-		if text, meets := v.cut(segments, a); meets {
+		text, meets := v.cut(segments, a)
+		if g.Effect == Except && v.meetsRespelt(g, a) {
+			// Left whole, it still bears only on what this binding allows.
+			grants = append(grants, g)
+		} else if meets {
 			part := g
 			if text != whole.text {
 				part.Pattern, part.cutFrom = compile(text), &whole
 			}
 			grants = append(grants, part)
-		} else if g.Effect == Except && a.meetsRespelt(g) {
-			// Left whole, it still bears only on what this binding allows.
-			grants = append(grants, g)
 		}
 	}
 	return grants
 }
 
 // meetsRespelt reports whether an exception names part of a namespace in another spelling.
-func (a area) meetsRespelt(except Grant) bool {
-	hole, inside := except.Pattern.widest(), compile(strings.Join(a.segments, "/")+"/*").widest()
-	_, meets := meetsRespelt(hole, inside, shape{}, except.Capability)
-	return meets && !hole.overlaps(inside)
+func (v *viewer) meetsRespelt(except Grant, a area) bool {
+	contents := compile(strings.Join(a.segments, "/") + "/*")
+	hole, inside := except.Pattern.widest(), contents.widest()
+	if v.self != "" {
+		hole, inside = except.Pattern.shapeFor(v.self), contents.shapeFor(v.self)
+	}
+	_, meets := meetsRespelt(hole, Region{shape: inside, effect: Allow}, shape{}, except.Capability)
+	return meets && (!hole.overlaps(inside) || strings.Contains(inside.example()+except.Pattern.text, "%"))
 }
 
 // cut returns the pattern of what a pattern, given by its segments, matches in a.

@@ -14,8 +14,8 @@ const coverBudget = 4096
 func (s *Subject) Covers(r Region, c Capability, scope Scope) Decision {
 	q := coverQuery{sets: s.own, capability: c, self: s.self, adminOnly: r.shape.guarded(), budget: coverBudget}
 	q.work = cmp.Or(s.budget, &Budget{})
-	d := q.covers(r.shape, nil)
-	inScope := scope.contains(r.shape, c, s.self)
+	d := q.covers(r, nil)
+	inScope := scope.contains(r, c, s.self)
 	if d.Allowed && !inScope {
 		d = Decision{Grant: d.Grant, OutOfScope: true}
 	}
@@ -26,7 +26,7 @@ func (s *Subject) Covers(r Region, c Capability, scope Scope) Decision {
 	if inScope {
 		q.sets = slices.Concat(s.public, s.own)
 	}
-	if public := q.covers(r.shape, nil); public.Allowed || d.Grant == nil {
+	if public := q.covers(r, nil); public.Allowed || d.Grant == nil {
 		public.OnlyAnonymous = public.Allowed
 		return public
 	}
@@ -44,7 +44,7 @@ type coverQuery struct {
 
 // covers looks for a set with an allow that holds all of target, and whose overriding exceptions
 // are in turn covered. filling lists the exceptions whose holes are being filled already.
-func (q *coverQuery) covers(target shape, filling []*Grant) Decision {
+func (q *coverQuery) covers(target Region, filling []*Grant) Decision {
 	var refusal Decision
 	if q.budget--; q.budget < 0 {
 		return refusal
@@ -61,12 +61,12 @@ func (q *coverQuery) covers(target shape, filling []*Grant) Decision {
 	return refusal
 }
 
-func (q *coverQuery) strongestAllow(set *ruleSet, target shape) *Grant {
+func (q *coverQuery) strongestAllow(set *ruleSet, target Region) *Grant {
 	var best *Grant
-	set.root.walk(target.example(), len(target.segments) > 0, func(grants []*Grant) {
+	set.root.walk(target.shape.example(), len(target.shape.segments) > 0, func(grants []*Grant) {
 		for _, g := range grants {
 			if g.Effect == Allow && g.counts(q.capability, q.self, q.adminOnly) && g.beats(best, q.self) &&
-				g.Pattern.shapeFor(q.self).contains(target) {
+				g.holds(target, q.self) {
 				best = g
 			}
 		}
@@ -75,8 +75,8 @@ func (q *coverQuery) strongestAllow(set *ruleSet, target shape) *Grant {
 }
 
 // openHole returns an exception that takes part of target from allow, and that nothing gives back.
-func (q *coverQuery) openHole(set *ruleSet, allow *Grant, target shape, filling []*Grant) *Grant {
-	excepts := set.excepts
+func (q *coverQuery) openHole(set *ruleSet, allow *Grant, region Region, filling []*Grant) *Grant {
+	excepts, target := set.excepts, region.shape
 	if target.guarded() {
 		excepts = set.adminExcepts
 	}
@@ -89,7 +89,7 @@ func (q *coverQuery) openHole(set *ruleSet, allow *Grant, target shape, filling 
 		if !except.counts(q.capability, q.self, false) {
 			continue
 		}
-		if named && except.overrulesRespelt(allow, target, q.self) {
+		if named && except.overrulesRespelt(allow, region, q.self) {
 			return except
 		}
 		if !except.beats(allow, q.self) {
@@ -102,7 +102,7 @@ func (q *coverQuery) openHole(set *ruleSet, allow *Grant, target shape, filling 
 		if hole.contains(target) || slices.Contains(filling, except) {
 			return except
 		}
-		if !q.covers(hole, append(filling, except)).Allowed {
+		if !q.covers(Region{shape: hole, effect: Except}, append(filling, except)).Allowed {
 			return except
 		}
 	}
@@ -125,7 +125,7 @@ func (s *Subject) MayManage(r Region, c Capability, scope Scope) bool {
 			target = inner
 			continue
 		}
-		right := Region{shape: shape{slices.Concat(prefix, target.segments), target.rest}}
+		right := Region{shape: shape{slices.Concat(prefix, target.segments), target.rest}, effect: r.effect}
 		if !s.Covers(right, c, scope).Allowed {
 			return false
 		}

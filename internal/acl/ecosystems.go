@@ -19,6 +19,8 @@ type reading struct {
 	sure bool
 	// oneToOne says that no two names are folded together, so that an allow may follow it for changes too.
 	oneToOne bool
+	// anywhere says that an allow may follow it outside a folder of packages.
+	anywhere bool
 	// project is the start of the last segment, if that is the name of a Python distribution's file.
 	project string
 }
@@ -57,7 +59,7 @@ func goModule(path []string) reading {
 	if back(path, 2) != "@v" && back(path, 1) != "@latest" && !lookup {
 		return reading{}
 	}
-	return reading{to: len(path), fold: escapeCapitals, sure: true, oneToOne: true}
+	return reading{to: len(path), fold: escapeCapitals, sure: true, oneToOne: true, anywhere: true}
 }
 
 // escapeCapitals writes Acme as go sends it, !acme. That is another module than acme.
@@ -121,12 +123,23 @@ func pythonFile(path []string) reading {
 	r := reading{from: len(path) - 1, to: len(path), fold: normalise, project: project}
 	// Anything may be called app-1.0.tar.gz, so it takes an index's folders to be sure of that.
 	const hashLength = 60
+	wheel = wheel && versionAt(back(path, 1)) == len(project)
 	r.sure = wheel || back(path, 5) == "packages" && len(back(path, 2)) == hashLength
 	if folder := back(path, 2); normalise(folder) == normalise(project) {
 		r.from--
 		r.sure = (wheel || isIndexFolder(back(path, 3))) && normalise(folder) == folder
 	}
 	return r
+}
+
+// versionAt is the index of the first dash that a digit follows, or -1.
+func versionAt(file string) int {
+	for i := range len(file) - 1 {
+		if file[i] == '-' && '0' <= file[i+1] && file[i+1] <= '9' {
+			return i
+		}
+	}
+	return -1
 }
 
 func projectOf(file string) (project string, wheel bool) {
@@ -186,7 +199,7 @@ func crate(path []string) reading {
 		return reading{from: n - 3, to: n - 2, fold: foldCrate, sure: true}
 	case len(file) >= 4 && strings.EqualFold(back(path, 3), file[:2]) && strings.EqualFold(back(path, 2), file[2:4]),
 		len(file) == 3 && back(path, 3) == "3" && strings.EqualFold(back(path, 2), file[:1]):
-		return reading{from: n - 3, to: n, fold: foldCrate, sure: !strings.Contains(file, ".") && folded(strings.ToLower, path[n-3:])}
+		return reading{from: n - 3, to: n, fold: foldCrate, anywhere: true, sure: !strings.Contains(file, ".") && folded(strings.ToLower, path[n-3:])}
 	case len(file) == 1 && back(path, 2) == "1", len(file) == 2 && back(path, 2) == "2":
 		return reading{from: n - 1, to: n, fold: foldCrate}
 	}

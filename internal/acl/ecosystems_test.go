@@ -44,7 +44,7 @@ var spellings = []struct {
 	{"simple/key/*", "simple/\u212aey", exceptOnly},
 	{"simple/Report/*", "simple/report/notes.txt", exceptOnly},
 	{"simple/Foo.Bar/*", "simple/foo-bar/Foo.Bar-1.0.tar.gz", both},
-	{"Foo.Bar/*", "foo-bar/foo_bar-1.0-py3-none-any.whl", both},
+	{"Foo.Bar/*", "foo-bar/foo_bar-1.0-py3-none-any.whl", exceptOnly},
 	{"packages/foo-bar-*", "packages/Foo_Bar-1.0-py3-none-any.whl.metadata", both},
 	{"packages/Foo.*", "packages/foo_bar-1.0-py3-none-any.whl", both},
 	{"packages/foo-1.0%2Bbuild*", "packages/foo-1.0+build-py3-none-any.whl", both},
@@ -67,7 +67,7 @@ var spellings = []struct {
 
 	{"v3-flatcontainer/Acme.Secret/*", "v3-flatcontainer/acme.secret/index.json", both},
 	{"v3/registration5-semver1/Acme.*", "v3/registration5-semver1/acme.secret/1.0.0.json", both},
-	{"Acme.Secret/1.0.0-RC/*", "acme.secret/1.0.0-rc/acme.secret.1.0.0-rc.nupkg", both},
+	{"Acme.Secret/1.0.0-RC/*", "acme.secret/1.0.0-rc/acme.secret.1.0.0-rc.nupkg", exceptOnly},
 	{"*/acme.secret/*", "v3-flatcontainer/ACME.secret/1.0.0/readme", exceptOnly},
 	{"package/Acme.Secret/*", "package/acme.secret/1.0.0", exceptOnly},
 	{"Team/*", "team/index.json", exceptOnly},
@@ -79,13 +79,14 @@ var spellings = []struct {
 	{"api/v1/crates/inflector/*", "api/v1/crates/Inflector/1.0.0/download", both},
 	{"2/Ab", "2/ab", exceptOnly},
 
-	{"DataDog/datadog/*", "datadog/datadog/versions", both},
-	{"DataDog/*", "datadog/datadog/1.0.0/download/linux/amd64", both},
+	{"DataDog/datadog/*", "datadog/datadog/versions", exceptOnly},
+	{"DataDog/*", "datadog/datadog/1.0.0/download/linux/amd64", exceptOnly},
+	{"v1/providers/DataDog/*", "v1/providers/datadog/datadog/versions", both},
 	{"acme/*", "Acme/cloud/versions", exceptOnly},
 
-	{"com.acme/*", "com/acme/lib/1.0/lib-1.0.jar", both},
-	{"com.acme/lib/*", "com/acme/lib/maven-metadata.xml.sha1", both},
-	{"com.acme.*", "com/acme/tools/lib/1.0/lib-1.0.pom", both},
+	{"com.acme/*", "com/acme/lib/1.0/lib-1.0.jar", exceptOnly},
+	{"com.acme/lib/*", "com/acme/lib/maven-metadata.xml.sha1", exceptOnly},
+	{"com.acme.*", "com/acme/tools/lib/1.0/lib-1.0.pom", exceptOnly},
 	{"com.acme/*", "com/acme/tools/lib/1.0/lib-1.0.pom", exceptOnly},
 	{"com.acme/*", "com/acme/notes.txt", neither},
 
@@ -169,7 +170,7 @@ func TestAnExceptionLeavesItsNeighboursWhole(t *testing.T) {
 
 func TestADelegateCannotRespellItsWayIntoAnException(t *testing.T) {
 	for except, pattern := range map[string]string{
-		"example.com/Acme/*": "example.com/!acme/lib/*", "simple/foo-bar/*": "simple/Foo_Bar/*", "@acme/secret/*": "@acme%2fsecret/*", "com/acme/*": "com.acme/*",
+		"example.com/Acme/*": "example.com/!acme/lib/*", "simple/foo-bar/*": "simple/Foo_Bar/*", "@acme/secret/*": "@acme%2fsecret/*", "com.acme/*": "com/acme/*",
 	} {
 		s := subjectOf(t, "ci", "ci create admin/grants/remote/r/*", "ci create admin/grants/remote/r/"+except+" except")
 		if s.MayManage(acl.MustPattern("remote/r/"+pattern).Region(), acl.Create, nil) {

@@ -41,6 +41,8 @@ type Grant struct {
 
 	// cutFrom is the pattern that a binding's scope has cut this one out of. No stored grant has one.
 	cutFrom *Pattern
+	// asWritten keeps an allow to one spelling, where a binding has put a user's id for {self}.
+	asWritten bool
 }
 
 // Grants returns one grant for each of the capabilities.
@@ -73,6 +75,14 @@ func (g *Grant) beats(other *Grant, self string) bool {
 	}
 	mine, theirs := g.rankFor(self), other.rankFor(self)
 	return mine > theirs || mine == theirs && g.Effect == Except && other.Effect == Allow
+}
+
+// holds is [Pattern.holds] for an allow, which is no wider than what it was cut from.
+func (g *Grant) holds(r Region, self string) bool {
+	if !g.Pattern.holds(r, self) || g.cutFrom != nil && !g.cutFrom.holds(r, self) {
+		return false
+	}
+	return !g.asWritten || compile(strings.ReplaceAll(g.Pattern.text, self, SelfPlaceholder)).holds(r, self)
 }
 
 func (g *Grant) rankFor(self string) rank {

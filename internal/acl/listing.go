@@ -21,7 +21,7 @@ func (s *Subject) Grants() []Grant {
 		grants = appendTelling(grants, sets, s.self)
 	}
 	for i := range grants {
-		grants[i].cutFrom = nil
+		grants[i].cutFrom, grants[i].asWritten = nil, false
 	}
 	SortGrants(grants)
 	return slices.Compact(grants)

@@ -62,16 +62,28 @@ func (p *packagePath) sure() bool {
 // match reports whether g names p in some spelling, and how specific g is when spelt as p is. Thus
 // neither Acme nor !acme beats the other.
 func (p *packagePath) match(g *Grant, self string) (best rank, found bool) {
+	best, found = p.matchPattern(g, self)
+	if !found || g.cutFrom == nil {
+		return best, found
+	}
+	// What a scope has cut out of an allow reaches no further than the whole, and ranks as that does.
+	if whole, ok := p.matchPattern(&Grant{Pattern: *g.cutFrom, Capability: g.Capability, Effect: g.Effect}, self); ok {
+		return whole, true
+	}
+	return best, g.Effect == Except
+}
+
+func (p *packagePath) matchPattern(g *Grant, self string) (best rank, found bool) {
 	written := g.Pattern.shapeFor(self)
 	allow := g.Effect == Allow
 	try := func(s shape, r reading) {
-		if respelt, ok := p.respell(s, r, g); ok {
+		if respelt, ok := p.respell(s, r, g, self); ok {
 			best, found = max(best, g.rankFor(self)+respelt.weight()-written.weight()), true
 		}
 	}
 	forms := []shape{written}
 	// What {self} stands for is no spelling of anything: alice and Alice are two users.
-	rewritable := !allow || g.Pattern.selfs == 0
+	rewritable := !allow || g.Pattern.selfs == 0 && !g.asWritten
 	if decoded, ok := written.unescaped(firstName); ok && rewritable && (!allow || p.sure() && written.keepsItsDepth()) {
 		forms = append(forms, decoded)
 	}
@@ -83,18 +95,15 @@ func (p *packagePath) match(g *Grant, self string) (best rank, found bool) {
 			}
 		}
 	}
-	if folders, ok := written.groupAsFolders(firstName); ok && rewritable {
-		end := firstName + 1 + len(folders.segments) - len(written.segments)
-		family := written.segments[firstName].star
-		if end <= p.groupEnd && !allow || p.sureGroup && g.Capability == Read && (end == p.groupEnd || family && end < p.groupEnd) {
-			try(folders, reading{})
-		}
+	// No client sends a group with dots, so jo.smith/* must not open jo/smith.
+	if folders, ok := written.groupAsFolders(firstName); ok && !allow && firstName+1+len(folders.segments)-len(written.segments) <= p.groupEnd {
+		try(folders, reading{})
 	}
 	return best, found
 }
 
 // respell returns s as it would have to be written to match p literally.
-func (p *packagePath) respell(s shape, r reading, g *Grant) (shape, bool) {
+func (p *packagePath) respell(s shape, r reading, g *Grant, self string) (shape, bool) {
 	if len(s.segments) > len(p.segments) || !s.rest && len(s.segments) < len(p.segments) {
 		return s, false
 	}
@@ -104,7 +113,7 @@ func (p *packagePath) respell(s shape, r reading, g *Grant) (shape, bool) {
 		switch {
 		case seg.matches(name):
 			continue
-		case i < r.from || i >= r.to, g.Effect == Allow && g.Pattern.holdsSelfAt(i):
+		case i < r.from || i >= r.to, g.Effect == Allow && !p.allowFollows(r, i, g.namesUserAt(i, self), self):
 		case g.Effect == Allow && r.project != "" && i == len(p.segments)-1:
 			seg, ok = seg.forProjectFile(r.project, name)
 		default:
@@ -119,6 +128,26 @@ func (p *packagePath) respell(s shape, r reading, g *Grant) (shape, bool) {
 		}
 	}
 	return s, true
+}
+
+// allowFollows reports whether an allow may be respelt at segment i. Where that holds the id of the
+// user self, only go's escaping is sure to make no other user's of it.
+func (p *packagePath) allowFollows(r reading, i int, user bool, self string) bool {
+	if user {
+		return r.oneToOne && !strings.Contains(self, "!")
+	}
+	if r.anywhere {
+		return true
+	}
+	path := Exactly(strings.Join(p.segments[:i], "/")).shape
+	if r.project != "" && i == len(p.segments)-1 {
+		return path.mayHoldPythonFile(firstName, i)
+	}
+	return path.mayHoldName(firstName, i)
+}
+
+func (g *Grant) namesUserAt(i int, self string) bool {
+	return g.Pattern.holdsSelfAt(i) || g.asWritten && strings.Contains(strings.Split(g.Pattern.text, "/")[i], self)
 }
 
 func (p Pattern) holdsSelfAt(i int) bool {
@@ -138,7 +167,7 @@ func (g segment) forProjectFile(project, file string) (segment, bool) {
 			g.prefix = project + g.prefix[end:]
 			return g, g.matches(file)
 		}
-		if !strings.HasPrefix(want, got) {
+		if !strings.HasPrefix(want, got) || end == versionAt(g.prefix) {
 			return g, false
 		}
 	}

@@ -1,6 +1,9 @@
 package acl
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // Held is a binding as someone holds it, directly or through other roles.
 type Held struct {
@@ -117,6 +120,7 @@ func (c *conferred) confer(p *Policy, b Binding, self string, forAll bool) bool 
 		c.placed[h.placement()] = true
 		set := c.setFor(h.Role, grants[i])
 		for _, g := range grants[i] {
+			g.asWritten = w.consulted && g.Effect == Allow && self != "" && strings.Contains(g.Pattern.text, self)
 			set.add(g)
 		}
 	}

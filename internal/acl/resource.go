@@ -97,6 +97,8 @@ func (p Pattern) IsAdmin() bool { return strings.HasPrefix(p.text, adminPrefix) 
 type Region struct {
 	shape shape
 	text  string
+	// effect is set if it is a pattern's, and so takes in the other spellings that such a grant holds for.
+	effect Effect
 }
 
 // Exactly is the region of one resource. Every character of it is literal.
@@ -127,7 +129,10 @@ func Prefixed(prefix string) Region {
 }
 
 // Region is everything that p can match, for any user.
-func (p Pattern) Region() Region { return Region{shape: p.widest(), text: p.text} }
+func (p Pattern) Region() Region { return p.RegionAs(Allow) }
+
+// RegionAs is [Pattern.Region] for a grant with this effect. An exception holds for more spellings.
+func (p Pattern) RegionAs(effect Effect) Region { return Region{p.widest(), p.text, effect} }
 
 func (r Region) String() string { return r.text }
 

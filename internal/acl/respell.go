@@ -182,7 +182,8 @@ var folds = [...]func(string) string{escapeCapitals, strings.ToLower, foldCrate,
 
 // meetsRespelt reports whether an exception may take part of target in another spelling, and by how
 // much its rank may then gain on that of allow. A region does not show its ecosystem, so each is tried.
-func meetsRespelt(except, target, allow shape, c Capability) (gain int64, meets bool) {
+func meetsRespelt(except shape, r Region, allow shape, c Capability) (gain int64, meets bool) {
+	target := r.shape
 	first, ok := target.namesFrom()
 	if !ok || len(except.segments) <= first || !(shape{except.segments[:first], true}).overlaps(target) {
 		return 0, false
@@ -193,26 +194,38 @@ func meetsRespelt(except, target, allow shape, c Capability) (gain int64, meets 
 		}
 	}
 	holes := except.forms(first)
-	if at, ok := except.projectAt(); ok && c == Read && first == firstName {
-		for _, folder := range []segment{{prefix: "packages"}, except.segments[at]} {
+	if at, ok := except.projectAt(); ok && (c == Read || first > firstName) {
+		folders := []segment{{prefix: "packages"}, except.segments[at]}
+		if last := target.segments[len(target.segments)-1]; len(target.segments) == at && (last.star || versionAt(last.prefix) >= 0) {
+			folders = append(folders, segment{prefix: except.segments[at].prefix, star: true}) // a file beside the index
+		}
+		for _, folder := range folders {
 			files := shape{append(slices.Clone(except.segments[:at-1]), folder), true}
-			if _, holdsFiles := meetsRespelt(files, target, allow, 0); holdsFiles {
+			if _, holdsFiles := meetsRespelt(files, r, allow, 0); holdsFiles {
 				note(0)
 			}
 		}
 	}
-	// A request's region is literal, while the right to manage one is about patterns.
 	regions := []shape{target}
-	if first > firstName {
+	switch r.effect {
+	case Allow:
+		regions = target.allowForms(first)
+	case Except:
 		regions = target.forms(first)
+	}
+	allows := []shape{allow}
+	if len(allow.segments) > first {
+		allows = allow.allowForms(first)
 	}
 	for _, form := range regions {
 		for _, fold := range folds {
 			region, _ := form.fold(first, fold)
 			for _, hole := range holes {
 				if hole, _ = hole.fold(first, fold); hole.overlaps(region) {
-					foldedAllow, _ := allow.fold(first, fold)
-					note(hole.weight() - except.weight() - (foldedAllow.weight() - allow.weight()))
+					for _, form := range allows {
+						foldedAllow, _ := form.fold(first, fold)
+						note(hole.weight() + hole.stretch(first, foldedAllow) - except.weight() - (foldedAllow.weight() - allow.weight()))
+					}
 				}
 			}
 		}
@@ -220,11 +233,21 @@ func meetsRespelt(except, target, allow shape, c Capability) (gain int64, meets 
 	return gain, meets
 }
 
+// stretch is the most that an exception gains on allow when a request writes a-b as a---b.
+func (s shape) stretch(first int, allow shape) rank {
+	for i := first; i < len(s.segments); i++ {
+		if seg := s.segments[i]; !seg.star && strings.Contains(seg.prefix, "-") && (i >= len(allow.segments) || allow.segments[i].star) {
+			return MaxResourceLength
+		}
+	}
+	return 0
+}
+
 // overrulesRespelt reports whether the exception g takes part of target from allow only by another
 // spelling. No other allow is asked to fill that hole.
-func (g *Grant) overrulesRespelt(allow *Grant, target shape, self string) bool {
+func (g *Grant) overrulesRespelt(allow *Grant, target Region, self string) bool {
 	hole := g.Pattern.shapeFor(self)
-	if hole.overlaps(target) && g.beats(allow, self) {
+	if hole.overlaps(target.shape) && g.beats(allow, self) {
 		return false
 	}
 	gain, meets := meetsRespelt(hole, target, allow.Pattern.shapeFor(self), g.Capability)

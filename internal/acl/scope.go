@@ -63,7 +63,7 @@ func (s Scope) Within(outer Scope, self string) bool {
 	}
 	for _, entry := range s {
 		for _, c := range entry.Capabilities.List() {
-			if entry.Pattern.appliesTo(self) && !outer.contains(entry.Pattern.shapeFor(self), c, self) {
+			if entry.Pattern.appliesTo(self) && !outer.contains(Region{entry.Pattern.shapeFor(self), entry.Pattern.text, Allow}, c, self) {
 				return false
 			}
 		}
@@ -91,9 +91,9 @@ func (s Scope) allowsRespelt(resource string, c Capability, self string) bool {
 	})
 }
 
-func (s Scope) contains(target shape, c Capability, self string) bool {
+func (s Scope) contains(target Region, c Capability, self string) bool {
 	return len(s) == 0 || slices.ContainsFunc(s, func(entry ScopeEntry) bool {
 		return entry.Capabilities.Has(c) && entry.Pattern.appliesTo(self) &&
-			(entry.Pattern.IsAdmin() || !target.guarded()) && entry.Pattern.shapeFor(self).contains(target)
+			(entry.Pattern.IsAdmin() || !target.shape.guarded()) && entry.Pattern.holds(target, self)
 	})
 }

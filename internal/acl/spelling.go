@@ -220,6 +220,25 @@ func inRegistry(segments []string) bool {
 	return len(segments) > 2 && slices.Contains([]string{"manifests", "blobs", "tags", "referrers"}, segments[len(segments)-2])
 }
 
+// mavenGroup respells what is plainly a group id: a domain backwards, as a repository's first folder.
+func mavenGroup(text string, effect Effect) (likely, why string) {
+	segments, at := strings.Split(text, "/"), firstName
+	if segments[0] == ScopePlaceholder {
+		at = 1
+	} else if !canBe(segments[0], roots[:2]) {
+		return "", ""
+	}
+	if effect == Except || len(segments) <= at || len(segments) == at+1 && !strings.HasSuffix(text, "*") {
+		return "", ""
+	}
+	domains, names := []string{"com", "org", "net", "io", "edu", "gov"}, strings.Split(segments[at], ".")
+	if len(names) < 2 || !slices.Contains(domains, names[0]) || slices.Contains(domains, names[len(names)-1]) || slices.Contains(names, "") {
+		return "", ""
+	}
+	segments[at] = strings.Join(names, "/")
+	return strings.Join(segments, "/"), "names a Maven group with dots, but Maven asks for its folders"
+}
+
 func repositoryCase(text string, effect Effect) (likely, why string) {
 	segments := strings.Split(text, "/")
 	if effect != Except || len(segments) < 2 || !canBe(segments[0], roots[:2]) || strings.ToLower(segments[1]) == segments[1] {

@@ -169,10 +169,10 @@ func (j *Judge) permitGrant(c *model.Change) error {
 		if repository, ok := g.Pattern.Repository(); ok && !c.Remove && widens && !j.managesKindOf(repository) {
 			c.Repository = repository
 		}
-		return j.needPatterns(direction(widens), g.Pattern)
+		return j.needPatternsAs(g.Effect, direction(widens), g.Pattern)
 	}
 	for _, scope := range j.scopesOf(g.Principal) {
-		if err := j.needPatterns(direction(widens), scope.Expand(g.Pattern)...); err != nil {
+		if err := j.needPatternsAs(g.Effect, direction(widens), scope.Expand(g.Pattern)...); err != nil {
 			return err
 		}
 	}
@@ -264,11 +264,15 @@ func (j *Judge) needHeldBy(group acl.Principal, c acl.Capability) error {
 }
 
 func (j *Judge) needPatterns(c acl.Capability, patterns ...acl.Pattern) error {
+	return j.needPatternsAs(acl.Allow, c, patterns...)
+}
+
+func (j *Judge) needPatternsAs(effect acl.Effect, c acl.Capability, patterns ...acl.Pattern) error {
 	if j.managesAll.Has(c) {
 		return nil
 	}
 	for _, p := range patterns {
-		if err := j.NeedToManage(p.Region(), c); err != nil {
+		if err := j.NeedToManage(p.RegionAs(effect), c); err != nil {
 			return err
 		}
 	}

@@ -86,7 +86,7 @@ func (d disagreements) compare(source, who string, q client.Question, got, want 
 func (d disagreements) lookAt(c credential) {
 	who := strings.Join(append([]string{c.principal}, c.scope...), " ")
 	want := make([]bool, len(questions))
-	for i, allowed := range d.can(d.Admin, c.principal) {
+	for i, allowed := range d.can(d.Admin, c.principal, questions) {
 		q := questions[i]
 		want[i] = d.model.allows(c.person, c.scope, q)
 		d.compare("can about another", c.principal, q, allowed, d.model.allows(c.person, nil, q))
@@ -98,7 +98,7 @@ func (d disagreements) lookAt(c credential) {
 		return
 	}
 	me := must(c.client.Whoami(d.Context()))
-	for i, allowed := range d.can(c.client, "") {
+	for i, allowed := range d.can(c.client, "", questions) {
 		d.compare("can", who, questions[i], allowed, want[i])
 		if listed, readable := d.readWhoami(c.person, me, questions[i]); readable {
 			d.compare("whoami", who, questions[i], listed, want[i])

@@ -60,6 +60,29 @@ var appointments = []appointment{
 	grantedOn([]string{"remote/*/docs/*", "remote/team/docs/*"}, "remote/*/docs/*", "virtual/*/docs/*"),
 }
 
+// overPackages are rights that hold their near patterns letter for letter, though not in every spelling.
+var overPackages = []appointment{
+	grantedOn([]string{"remote/pkg/com.acme/pub/*"}, "remote/pkg/*/pub/*"),
+	grantedOn([]string{"remote/pkg/@a%2fb-pub/*"}, "remote/pkg/*-pub/*"),
+	grantedOn([]string{"remote/pkg/x.io/%21acme/*"}, "remote/pkg/x.io/*1acme/*"),
+	grantedOn([]string{"remote/pkg/packages/a-b-*"}, "remote/pkg/packages/a-*"),
+	grantedOn([]string{"remote/pkg/simple/A.b/*"}, "remote/pkg/simple/*"),
+	grantedOn([]string{"remote/pkg/@a%2fb-pub/*", "remote/pkg/simple/A.b/*"}, "remote/pkg/*", "except remote/pkg/@a/b-pub/*"),
+}
+
+var watchedQuestions = slices.Concat(questions, questionsOn([]string{
+	"remote/pkg/com/acme/pub/1/pub-1.jar", "remote/pkg/@a/b-pub", "remote/pkg/x.io/!acme/m/@v/list",
+	"remote/pkg/simple/a-b", "remote/pkg/packages/a_b-1.0-py3-none-any.whl",
+}, "read"))
+
+func (a appointment) and(b appointment) appointment {
+	return appointment{
+		make:   func(r *trial) { a.make(r); b.make(r) },
+		inside: func(resource string) bool { return a.inside(resource) || b.inside(resource) },
+		near:   slices.Concat(a.near, b.near, b.near),
+	}
+}
+
 // The delegate may also edit every group and role, which is more than ownership brings, and has an
 // accomplice who uses whatever it is given.
 func TestNoCallsOfADelegateChangeAccessOutsideItsScope(t *testing.T) {
@@ -69,7 +92,7 @@ func TestNoCallsOfADelegateChangeAccessOutsideItsScope(t *testing.T) {
 		for range 20 {
 			r.change("ci", "bot", "user:al", "user:team", "group:devs", "group:ops", "authenticated:oidc", "anonymous")
 		}
-		d := delegate{trial: r, appointment: pick(r, appointments...)}
+		d := delegate{trial: r, appointment: pick(r, appointments...).and(pick(r, overPackages...))}
 		d.make(r)
 		r.grant(specs("lead", all+":admin/groups/*", all+":admin/roles/*"))
 		lead, friend := r.Client(r.T, r.token(person{principal: "lead"}, nil)), r.Client(r.T, r.token(person{principal: "friend"}, nil))
@@ -90,7 +113,7 @@ func TestNoCallsOfADelegateChangeAccessOutsideItsScope(t *testing.T) {
 			r.note("the delegate: %s %s", call.name, what)
 			after := d.look()
 			for _, who := range watched {
-				for i, q := range questions {
+				for i, q := range watchedQuestions {
 					if before[who][i] == after[who][i] {
 						continue
 					}
@@ -126,7 +149,7 @@ func (d *delegate) look() map[string][]bool {
 	d.bindings = must(client.Collect(d.Admin.Bindings(d.Context(), client.BindingFilter{})))
 	answers := map[string][]bool{}
 	for _, who := range watched {
-		answers[who] = d.can(d.Admin, who)
+		answers[who] = d.can(d.Admin, who, watchedQuestions)
 	}
 	return answers
 }

@@ -48,15 +48,17 @@ var (
 		"admin/principals/admin", "admin/audit", "admin/grants/remote/team/x", "admin/grants/remote/team/al/x", "admin/grants/remote/team/keys/x",
 		"admin/grants/remote/prod/x", "admin/grants/admin/remotes/team", "admin/grants/admin/principals/admin",
 	}
-	questions = func() (list []client.Question) {
-		for _, resource := range resources {
-			for c := range strings.SplitSeq(all, ",") {
-				list = append(list, client.Question{Resource: resource, Capability: client.Capability(c)})
-			}
-		}
-		return list
-	}()
+	questions = questionsOn(resources, all)
 )
+
+func questionsOn(resources []string, capabilities string) (list []client.Question) {
+	for _, resource := range resources {
+		for c := range strings.SplitSeq(capabilities, ",") {
+			list = append(list, client.Question{Resource: resource, Capability: client.Capability(c)})
+		}
+	}
+	return list
+}
 
 // world is an enforcing server with the people above, and with empty groups and roles.
 type world struct {
@@ -252,7 +254,7 @@ func (r *trial) toggleMember(m membership) {
 }
 
 // can returns the server's answer to each of the questions.
-func (r *trial) can(c *client.Client, principal string) (allowed []bool) {
+func (r *trial) can(c *client.Client, principal string, questions []client.Question) (allowed []bool) {
 	for _, verdict := range must(c.Check(r.Context(), client.CheckRequest{Principal: principal, Checks: questions})).Results {
 		allowed = append(allowed, verdict.Allowed)
 	}
