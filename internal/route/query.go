@@ -1,6 +1,7 @@
 package route
 
 import (
+	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -18,20 +19,38 @@ type lazyQuery struct {
 	values url.Values
 }
 
-// only returns the value of a key that is there exactly once. Some servers take keys in any letter
-// case, so Repo repeats repo.
+var errQueryFragment = errors.New("the query has a # that is not escaped, where some servers end it")
+
+// only returns the value of a key that is there exactly once, in any spelling.
 func (q *lazyQuery) only(key string) (value string, found bool, err error) {
 	if q.values == nil {
+		if strings.Contains(q.raw, "#") {
+			return "", false, errQueryFragment
+		}
 		if q.values, err = parseQuery(q.raw); err != nil {
 			return "", false, err
 		}
 	}
 	for other := range q.values {
-		if other != key && strings.EqualFold(other, key) {
+		if other != key && repeats(other, key) {
 			return "", false, nil
 		}
 	}
 	return q.values.Get(key), len(q.values[key]) == 1, nil
+}
+
+var underscored = strings.NewReplacer(".", "_", " ", "_", "[", "_")
+
+// repeats reports whether some server takes other for key. ASP.NET ignores letter case; PHP trims a
+// key, ends it at a NUL and puts _ for some signs; and to it, Rack and Express, a[] adds to a.
+func repeats(other, key string) bool {
+	other, _, _ = strings.Cut(strings.TrimLeft(other, " []"), "\x00")
+	stem := other
+	if end := strings.IndexAny(other, "[]"); end >= 0 {
+		stem = other[:end]
+	}
+	key = underscored.Replace(strings.TrimLeft(key, " []"))
+	return strings.EqualFold(underscored.Replace(other), key) || strings.EqualFold(underscored.Replace(stem), key)
 }
 
 func (r *rule) matchQuery(q *lazyQuery, c *captures) (bool, error) {

@@ -125,7 +125,19 @@ func (t *Table) Map(method, rawPath, rawQuery string) (req Request, err error) {
 	if err := found.fill(&req, method, &p, &c, rawQuery); err != nil {
 		return Request{}, err
 	}
+	if found.fromFile() && found.methods == nil && (method == "MOVE" || method == "COPY") {
+		req.addDestination()
+	}
 	return req, nil
+}
+
+// addDestination covers the second path, in a header, that a row for any method was not written for.
+func (r *Request) addDestination() {
+	needs := r.Needs()
+	for _, access := range []Access{Read, Create, Write, Delete} {
+		needs = append(needs, allOf("remote", access))
+	}
+	r.Kind, r.Need, r.More = Ordinary, needs[0], needs[1:]
 }
 
 // ErrNoRoute says that no row of a route file matches. The last row of a built-in table matches every request.
