@@ -6,6 +6,8 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -14,11 +16,16 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
 )
 
-// maxDocumentSize bounds an answer that is held in memory to be edited.
-const maxDocumentSize = 4 << 20
+const (
+	// maxDocumentSize bounds an answer that is held in memory to be edited.
+	maxDocumentSize = 4 << 20
+	// maxLinkBytes bounds what its links grow to: one of a single letter gains a host, a path and a signature.
+	maxLinkBytes  = 16 << 20
+	signatureSize = 128
+)
 
 var (
-	errBatchUnread = &refusal{http.StatusBadGateway, "the upstream's batch answer is over 4 MiB or in an unknown encoding, " +
+	errBatchUnread = &refusal{http.StatusBadGateway, "the upstream's batch answer is over 4 MiB, has too many links or is in an unknown encoding, " +
 		"so its links cannot be signed: lower lfs.transfer.batchSize"}
 	errUnsigned = unavailable("the links in the answer cannot be signed just now: try again")
 )
@@ -26,12 +33,15 @@ var (
 // editingUpstream is the upstream, with the edits that package clients need in its answer.
 func (t *trial) editingUpstream() http.Handler {
 	kind := protocol.Of(t.request.Method, t.route.Path)
-	// One link must not yield others.
-	if kind == protocol.None || !t.Enforcing || t.link == linkFollowed {
+	mayTellLogin := kind == protocol.LFSBatch && t.UpstreamAuthorization != ""
+	if kind == protocol.None || !t.editsLinks() && !mayTellLogin {
 		return t.upstream
 	}
 	return &documentWriter{trial: t, kind: kind}
 }
+
+// editsLinks does not hold for a request that came by a link: one must not yield others.
+func (t *transit) editsLinks() bool { return t.Enforcing && t.link != linkFollowed }
 
 // documentWriter holds back an answer for as long as it may be one to edit.
 type documentWriter struct {
@@ -47,6 +57,8 @@ type documentWriter struct {
 	// signed says that the answer holds a signature, and unsigned why it could not have one.
 	signed   bool
 	unsigned error
+	// linkBytes is the most that the links seen so far can take up.
+	linkBytes int
 }
 
 func (w *documentWriter) ServeHTTP(client http.ResponseWriter, r *http.Request) {
@@ -61,10 +73,10 @@ func (w *documentWriter) ServeHTTP(client http.ResponseWriter, r *http.Request) 
 func (w *documentWriter) prepare(r *http.Request) {
 	t := w.trial
 	w.editor = protocol.Editor{
-		Own: t.ownLink, Private: t.private && !t.openToAll(), UpstreamCredential: t.UpstreamAuthorization,
+		Own: w.ownLink, Private: t.private && !t.openToAll(), UpstreamCredential: t.UpstreamAuthorization, OnlyToHide: !t.editsLinks(),
 		Warn: func(message string) { t.Log.Warn(message, "path", token.Redact(t.route.Path)) },
 	}
-	if pass := t.linkPass(); pass.Holder != nil {
+	if pass := t.linkPass(); pass.Holder != nil && t.editsLinks() {
 		w.editor.Life = pass.Expiry.Sub(t.Authority.Now())
 		w.editor.Sign = func(made signed.Request) (signature string) {
 			if w.signed = true; w.unsigned == nil {
@@ -76,11 +88,23 @@ func (w *documentWriter) prepare(r *http.Request) {
 	if r.Header["Accept-Encoding"] != nil && !strings.EqualFold(only(r.Header["Accept-Encoding"]), "gzip") {
 		r.Header.Set("Accept-Encoding", "identity")
 	}
+	if w.kind == protocol.LFSBatch {
+		r.Header.Del("Range") // a part would pass unread
+	}
 	if w.kind == protocol.CargoConfig && w.editor.Private {
 		// The client's copy may be from when the index was public.
 		r.Header.Del("If-None-Match")
 		r.Header.Del("If-Modified-Since")
 	}
+}
+
+// ownLink finds no more links once they have used up their room.
+func (w *documentWriter) ownLink(text string) *url.URL {
+	t := w.trial
+	if w.linkBytes += len(t.origin().Host) + len(t.rawPath) + len(text) + signatureSize; w.linkBytes > maxLinkBytes {
+		return nil
+	}
+	return t.ownLink(text)
 }
 
 func (w *documentWriter) WriteHeader(status int) {
@@ -126,18 +150,31 @@ func (w *documentWriter) mayBeJSON(start []byte) bool {
 func (w *documentWriter) finish() {
 	header := w.Header()
 	plain, ok := decompress(w.held.Bytes(), header.Get("Content-Encoding"))
-	if !ok && w.kind == protocol.LFSBatch {
-		w.replace(errBatchUnread)
-		return
-	}
 	edited := w.editor.Body(w.kind, plain)
-	if edited == nil {
+	switch ok = ok && w.linkBytes <= maxLinkBytes; {
+	case !ok && w.kind == protocol.LFSBatch:
+		w.replace(errBatchUnread)
+	case !ok || edited == nil:
 		w.send(w.held.Bytes())
-		return
+	default:
+		maps.DeleteFunc(header, describesBytes)
+		header.Set("Content-Length", strconv.Itoa(len(edited)))
+		declareJSON(header)
+		w.send(edited)
 	}
-	maps.DeleteFunc(header, describesBytes)
-	header.Set("Content-Length", strconv.Itoa(len(edited)))
-	w.send(edited)
+}
+
+var jsonType = regexp.MustCompile(`^application/([\w.-]+\+)?json$`)
+
+// declareJSON overrules whoever uploaded the document. Shown as a page, even in a sandbox, its markup
+// could send them the links that were signed for its reader.
+func declareJSON(header http.Header) {
+	mediaType, _, _ := strings.Cut(only(header["Content-Type"]), ";")
+	if !jsonType.MatchString(mediaType) {
+		mediaType = "application/json"
+	}
+	header.Set("Content-Type", mediaType)
+	header.Set("X-Content-Type-Options", "nosniff")
 }
 
 func decompress(body []byte, encoding string) (plain []byte, ok bool) {

@@ -110,6 +110,10 @@ func (t *transit) exists(n *route.Need) (bool, error) {
 	if n.Index != nil {
 		return t.listed(n)
 	}
+	return t.probe(n)
+}
+
+func (t *transit) probe(n *route.Need) (bool, error) {
 	for _, target := range n.Probes {
 		switch status := t.head(target); {
 		case status == http.StatusOK:

@@ -84,7 +84,10 @@ func TestNoTrailerCarriesATokenToTheUpstream(t *testing.T) {
 			req := must(http.NewRequest(http.MethodPut, r.URL+path, io.NopCloser(strings.NewReader("{}"))))
 			req.Header.Set("Authorization", "Bearer "+secret)
 			req.Trailer = http.Header{"X-Key": {secret}}
-			resp := must(http.DefaultClient.Do(req))
+			resp, err := http.DefaultClient.Do(req)
+			if err != nil {
+				t.Fatal(err)
+			}
 			body := string(must(io.ReadAll(resp.Body)))
 			resp.Body.Close()
 			if resp.StatusCode != http.StatusOK || strings.Contains(body, secret) {

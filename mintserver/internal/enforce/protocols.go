@@ -21,7 +21,10 @@ type form struct {
 	overran *atomic.Bool
 }
 
-var errFormUnseen = errors.New("forward-auth does not see which file it holds")
+var (
+	errFormUnseen    = errors.New("forward-auth does not see which file it holds")
+	errFormDisguised = errors.New("with its Content-Encoding or Connection header, the upstream may read it as another")
+)
 
 // noticeForm widens the needs of a POST whose body names what it changes.
 func (t *transit) noticeForm() {
@@ -35,6 +38,11 @@ func (t *transit) noticeForm() {
 // as it found it.
 func (t *trial) readForm(w http.ResponseWriter) {
 	r := t.request
+	// A proxy drops the headers that Connection names, and without a type some servers find URL-encoded fields in a body.
+	if r.Header["Content-Encoding"] != nil || mentions(r.Header, "Connection", "content-type") {
+		t.form.wide = errFormDisguised
+		return
+	}
 	if r.Body == nil {
 		r.Body = http.NoBody
 	}
@@ -118,11 +126,7 @@ func (t *transit) listed(n *route.Need) (bool, error) {
 		return false, nil
 	}
 	// An index without /simple/, such as Artipie's, keeps the file in its project's folder.
-	status := t.head(n.Probes[0])
-	if status >= http.StatusInternalServerError {
-		return false, errUnreachable
-	}
-	return status == http.StatusOK, nil
+	return t.probe(n)
 }
 
 // sendsToPyPI reports whether an answer is how pypiserver says that it lacks a project.

@@ -34,9 +34,11 @@ func (t *trial) identifyByLink(r *http.Request, query, signature string) {
 		t.undecided = err
 		return
 	}
-	// A cache that has kept an old link brings a credential of its own.
-	if t.identify(r); t.caller.Authenticated() || t.undecided != nil {
-		return
+	// A cache that has kept an old link brings a credential of its own. A signature in the path would be logged with that.
+	if !signed.In(t.rawPath) {
+		if t.identify(r); t.caller.Authenticated() || t.undecided != nil {
+			return
+		}
 	}
 	t.route, t.invalid, t.link, t.caller.Rejected = route.Request{}, err, linkRefused, true
 }

@@ -152,6 +152,7 @@ func TestALinkHoldsNoTokenAndStaysOutOfLogs(t *testing.T) {
 	got := r.do("GET "+link, "Referer: "+ownOrigin+link, "X-Original-Uri: "+link).is(200, "served GET "+providerZip+"?b=1&a=%2f ")
 	r.do("PUT " + link).is(403)
 	r.do("GET "+strings.Replace(link, "?", "%3F", 1)).is(403, forged)
+	r.do("GET "+strings.Replace(link, "?", "%3F", 1), "Authorization: Bearer "+secret).is(403, forged)
 	r.Stop(t)
 	written := string(must(os.ReadFile(log)))
 	if !strings.Contains(written, "remote/team/greeter.zip") || strings.Contains(got.body+written, good) {

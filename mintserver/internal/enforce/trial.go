@@ -51,7 +51,11 @@ type trial struct {
 // begin finds out what the request needs and who sent it.
 func (t *trial) begin(rawQuery string) {
 	r := t.request
-	rawQuery, signature, linked := signed.Cut(rawQuery)
+	unsigned, signature, linked := signed.Cut(rawQuery)
+	if t.inline {
+		// Only then is the signature taken out. A proxy passes it on, with whatever is hidden in it.
+		rawQuery = unsigned
+	}
 	t.route, t.invalid = t.Routes.Map(r.Method, t.rawPath, rawQuery)
 	t.noticeForm()
 	t.admitPreflight(rawQuery)
@@ -60,7 +64,7 @@ func (t *trial) begin(rawQuery string) {
 	}
 	// A client that escapes the ? has altered its link, which must not be recorded as a resource.
 	if linked || signed.In(t.rawPath) {
-		t.identifyByLink(r, rawQuery, signature)
+		t.identifyByLink(r, unsigned, signature)
 	} else {
 		t.identify(r)
 	}

@@ -17,10 +17,19 @@ func (e *Editor) cargoConfig(document object) bool {
 	case !e.Private || string(document[authRequired]) == "true":
 	case own:
 		document[authRequired], changed = encode(true), true
+		e.dropForeignAPI(document)
 	default:
 		e.Warn("cargo cannot use this private index: dl in its config.json names another server, to which auth-required would send tokens")
 	}
 	return changed
+}
+
+// dropForeignAPI is for a mirror that keeps its origin's api, to which cargo search would now send the token.
+func (e *Editor) dropForeignAPI(document object) {
+	if api := document.text("api"); api != "" && e.Own(api) == nil {
+		delete(document, "api")
+		e.Warn("cargo cannot search or publish with this private index: api in its config.json names another server, which would get tokens")
+	}
 }
 
 func (e *Editor) relocate(template string) string {

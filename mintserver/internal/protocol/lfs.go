@@ -75,5 +75,6 @@ func (e *Editor) hideCredential(header object) bool {
 	maps.DeleteFunc(header, func(name string, _ json.RawMessage) bool {
 		return e.UpstreamCredential != "" && strings.Contains(header.text(name), e.UpstreamCredential)
 	})
+	e.hidden = e.hidden || len(header) != before
 	return len(header) != before
 }

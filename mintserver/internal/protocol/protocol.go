@@ -61,8 +61,12 @@ type Editor struct {
 	Private bool
 	// UpstreamCredential is the gateway's own Authorization value, which no client may learn.
 	UpstreamCredential string
-	// Warn hears why an answer was left in a form that its client cannot use.
+	// OnlyToHide leaves an answer as it is unless it holds that value.
+	OnlyToHide bool
+	// Warn hears why a client cannot use an answer, or a part of it.
 	Warn func(message string)
+
+	hidden bool
 }
 
 // Body returns the edited body of a 200, or nil if it is to stay.
@@ -84,7 +88,7 @@ func (e *Editor) Body(kind Kind, body []byte) []byte {
 	case CargoConfig:
 		changed = e.cargoConfig(document)
 	}
-	if !changed {
+	if !changed || e.OnlyToHide && !e.hidden {
 		return nil
 	}
 	return encode(document)
