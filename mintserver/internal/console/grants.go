@@ -53,7 +53,7 @@ func (v *visit) dress(r rule) rule {
 	if r.Effect == client.Except {
 		needed = acl.Create // taking an exception away widens access
 	}
-	removable := err == nil && (pattern.UsesScope() || v.caller.MayManage(pattern.Region(), needed))
+	removable := err == nil && (pattern.UsesScope() || v.caller.MayManage(pattern.RegionAs(acl.Effect(r.Effect)), needed))
 	if p.Kind() == acl.KindRole {
 		removable = removable && !p.IsBuiltin() && v.may(p, acl.Write)
 	}
