@@ -4,7 +4,6 @@ package replicas
 
 import (
 	"fmt"
-	"net/http"
 	"runtime"
 	"sync"
 	"testing"
@@ -39,20 +38,7 @@ func TestBesideAReplicaOfTheFirstRelease(t *testing.T) {
 		require.Zero(t, pgtest.Value[int](t, db, `SELECT COUNT(*) FROM acl_bindings`))
 	})
 	t.Run("each follows the other's large change", func(t *testing.T) {
-		for i, writer := range all {
-			name := fmt.Sprint("large-", i)
-			secret := writer.Account(t, name)
-			expect(t, all, secret, http.StatusForbidden)
-			read := []client.Capability{client.Read}
-			grants := []client.PolicyGrant{{Principal: name, PathPattern: "remote/hub/*", Capabilities: read}}
-			for n := range 1100 {
-				grants = append(grants, client.PolicyGrant{Principal: name, PathPattern: fmt.Sprintf("remote/r/%01000d", n), Capabilities: read})
-			}
-			_, err := writer.Admin.ApplyPolicy(t.Context(), client.PolicyRequest{Policy: client.Policy{Grants: grants}})
-			must(t, err)
-			expect(t, all, secret, http.StatusOK)
-		}
-		require.Equal(t, 2, pgtest.Value[int](t, db, `SELECT COUNT(*) FROM auth_feed WHERE entry = '{"bulk":true}'`))
+		expectLargeChangesObeyed(t, db, all)
 	})
 	expectChangesObeyed(t, all)
 }

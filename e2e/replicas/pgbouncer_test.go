@@ -74,14 +74,36 @@ func expectChangesObeyed(t *testing.T, all []*harness.Server) {
 	expect(t, all, issued.Token, http.StatusUnauthorized)
 }
 
+// expectLargeChangesObeyed has each server make a change of over 1 MiB.
+func expectLargeChangesObeyed(t *testing.T, db string, all []*harness.Server) {
+	for i, writer := range all {
+		name := fmt.Sprint("large-", i)
+		secret := writer.Account(t, name)
+		expect(t, all, secret, http.StatusForbidden)
+		read := []client.Capability{client.Read}
+		grants := []client.PolicyGrant{{Principal: name, PathPattern: "remote/hub/*", Capabilities: read}}
+		for n := range 1100 {
+			grants = append(grants, client.PolicyGrant{Principal: name, PathPattern: fmt.Sprintf("remote/r/%01000d", n), Capabilities: read})
+		}
+		_, err := writer.Admin.ApplyPolicy(t.Context(), client.PolicyRequest{Policy: client.Policy{Grants: grants}})
+		must(t, err)
+		expect(t, all, secret, http.StatusOK)
+	}
+	if large := pgtest.Value[int](t, db, `SELECT COUNT(*) FROM auth_feed WHERE entry = '{"bulk":true}'`); large != len(all) {
+		t.Errorf("%d of the changes were too large for the feed", large)
+	}
+}
+
 func TestBehindASessionPooler(t *testing.T) {
 	db, _ := startPgBouncer(t, pgtest.Start(t).URL(t), "session", 2*16)
 	expectChangesObeyed(t, startServers(t, db, 2))
 }
 
 func TestBehindATransactionPooler(t *testing.T) {
-	db, pooler := startPgBouncer(t, pgtest.Start(t).URL(t), "transaction", 4)
+	direct := pgtest.Start(t).URL(t)
+	db, pooler := startPgBouncer(t, direct, "transaction", 4)
 	all := startServers(t, db, 2)
+	expectLargeChangesObeyed(t, direct, all)
 	expectChangesObeyed(t, all)
 	all[0].WaitFor(t, "the server to notice the pooler", func() error {
 		if !strings.Contains(all[0].Logs(), "notifications do not arrive") {

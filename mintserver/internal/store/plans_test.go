@@ -68,6 +68,12 @@ func TestListsAndSweepsUseIndexes(t *testing.T) {
 				t.Errorf("%s:\n%s", c.name, steps)
 			}
 		}
+		for q := mints; q < queues && s.Shared(); q++ {
+			query, args, err := statementFor(q, []*job{{token: newToken("ci")}, {token: newToken("ci")}})
+			if check(t, err); strings.Contains(plan(t, s, query, args...), "Seq Scan on auth_token") {
+				t.Errorf("a batch reads a whole table:\n%s", plan(t, s, query, args...))
+			}
+		}
 		if steps := plan(t, s, selectTokens+` WHERE label = $1`, "x"); !wholeTable.MatchString(steps) {
 			t.Errorf("a scan is not recognised as one:\n%s", steps)
 		}
