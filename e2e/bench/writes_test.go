@@ -116,27 +116,28 @@ func BenchmarkDistantTokens(b *testing.B) {
 func BenchmarkDistantApply(b *testing.B) {
 	server, _, _ := startDistant(b)
 	addReplica(b, server)
-	times := map[string][]float64{}
-	timed := func(what string, work func()) { times[what] = append(times[what], milliseconds(work)) }
-	var applies []float64
+	var applies, mints, renewals, revokes []float64
 	for round := range 5 {
 		var policy client.Policy
 		for i := range 2000 {
 			policy.Bindings = append(policy.Bindings, client.BindingSpec{Principal: fmt.Sprint("user:", i), Role: "consumer", Scope: fmt.Sprint("remote/r", round)})
 		}
-		applies = append(applies, meanwhile(func() {
-			var issued client.IssuedToken
-			timed("mint", func() { issued = mint(b, server) })
-			timed("renewal", func() {
+		renewAndRevoke := func() {
+			issued := mint(b, server)
+			renewals = append(renewals, milliseconds(func() {
 				_, err := server.Admin.Renew(b.Context(), issued.ID, client.RenewRequest{TTLSeconds: 600})
 				require.NoError(b, err)
-			})
-			timed("revoke", func() { require.NoError(b, server.Admin.Revoke(b.Context(), issued.ID)) })
-		}, func() { apply(b, server, policy) }))
+			}))
+			revokes = append(revokes, milliseconds(func() { require.NoError(b, server.Admin.Revoke(b.Context(), issued.ID)) }))
+		}
+		// Mints have a caller of their own, so that they come while a revoke is waiting.
+		meanwhile(func() { mints = append(mints, milliseconds(func() { mint(b, server) })) }, func() {
+			applies = append(applies, meanwhile(renewAndRevoke, func() { apply(b, server, policy) }))
+		})
 	}
 	alone("applying 2,000 bindings on two replicas, PostgreSQL 2 ms away", median(applies), "ms")
-	for _, what := range []string{"revoke", "renewal", "mint"} {
-		slowest := slices.Max(times[what])
+	for i, what := range []string{"revoke", "renewal", "mint"} {
+		slowest := slices.Max([][]float64{revokes, renewals, mints}[i])
 		absolute("the slowest "+what+" meanwhile", slowest, "ms", "under 1000", slowest < 1000)
 	}
 }
