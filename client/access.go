@@ -53,6 +53,10 @@ type Holder struct {
 	Grant     Grant  `json:"grant"`
 }
 
+// HealthOutageReads is the Status, in place of "ok", of a server that has lost its database and is
+// ready only to answer reads of artifacts from memory.
+const HealthOutageReads = "outage_reads"
+
 // Health is the answer of the health and readiness routes.
 type Health struct {
 	Status  string `json:"status"`

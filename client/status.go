@@ -24,6 +24,8 @@ type Status struct {
 	Replicas  []Replica `json:"replicas" nullable:"false" doc:"The servers that use the database, this one first"`
 	Anonymous []Grant   `json:"anonymous" nullable:"false" doc:"The grants that have an effect without a credential, with the scopes of roles filled in"`
 	Findings  []Finding `json:"findings" nullable:"false"`
+
+	OutageReadsSeconds int64 `json:"outage_reads_seconds,omitempty" doc:"How long this server would answer reads from memory after losing its database"`
 }
 
 // Replica is one of the servers that use a database.
@@ -45,6 +47,7 @@ const (
 	FindingOutsideScope      FindingCode = "outside_scope"       // a role names something outside the scope that it is bound in
 	FindingPlainHTTP         FindingCode = "plain_http"          // the public URL is not https
 	FindingEveryProxyTrusted FindingCode = "every_proxy_trusted" // any client may state its own address
+	FindingDiskFull          FindingCode = "disk_full"           // only revokes, disables and removals are accepted
 	FindingShortAuditTrail   FindingCode = "short_audit_trail"   // records of changes are deleted within a day
 )
 

@@ -43,6 +43,9 @@ type Config struct {
 
 	// MaxStaleness is how long a server that is out of touch with its database goes on deciding; 3 s by default.
 	MaxStaleness time.Duration
+	// OutageReads is how long it then goes on answering reads of artifacts from memory, and stays ready.
+	// It misses revokes for that long, so by default it does not.
+	OutageReads time.Duration
 	// TokenCacheSize is how many tokens are kept in memory; 100,000 by default.
 	TokenCacheSize int
 	// OwnerRole is bound to whoever creates a remote or virtual: owner by default, or none.
@@ -138,6 +141,7 @@ func (c Config) check() error {
 	require(c.TLSKey != "" || c.TLSCert == "", "tls-key", "is needed with --tls-cert")
 	require(c.TLSCert != "" || c.TLSKey == "" && c.TLSClientCA == "", "tls-cert", "is needed with --tls-key and --tls-client-ca")
 	require(c.MaxStaleness >= minStaleness && c.MaxStaleness <= maxStaleness, "max-staleness", "must be from 100ms to 1m")
+	require(c.OutageReads == 0 || c.OutageReads >= time.Second && c.OutageReads <= 24*time.Hour, "outage-reads", "must be from 1s to 24h, or 0 for none")
 	require(c.TokenCacheSize > 0, "token-cache-size", "must be 1 or more")
 	require(c.MaxPersonalTTL >= time.Minute && c.MaxPersonalTTL <= client.MaxTTL, "max-personal-ttl", "must be from 1m to 365d")
 	// A Go program's 90, meant as days, is nanoseconds.

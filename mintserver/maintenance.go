@@ -20,6 +20,12 @@ func Recover(ctx context.Context, db string) (token string, err error) {
 	return token, errors.Join(err, s.Close())
 }
 
+// BackupDatabase writes a consistent copy of a SQLite file, given as in [Config], to a new file with
+// mode 0600. A server may be using it.
+func BackupDatabase(ctx context.Context, db, target string) error {
+	return store.Backup(ctx, Config{DB: db}.withDefaults().DB, target)
+}
+
 // CopyDatabase copies a SQLite file that no server is using into a PostgreSQL database that no server
 // has set up, all or nothing, and returns how many rows it copied into each table.
 func CopyDatabase(ctx context.Context, sqlitePath, postgresURL string) (map[string]int64, error) {

@@ -107,7 +107,7 @@ func (s *Server) open(ctx context.Context, mode store.Mode) (err error) {
 		return err
 	}
 	if s.authority, err = authority.Open(ctx, s.store, authority.Options{
-		Logger: s.log, Enforcing: c.Enforce, MaxStaleness: c.MaxStaleness, CacheSize: c.TokenCacheSize,
+		Logger: s.log, Enforcing: c.Enforce, MaxStaleness: c.MaxStaleness, OutageReads: c.OutageReads, CacheSize: c.TokenCacheSize,
 		OwnerRole: ownerRole, MaxPersonalTTL: c.MaxPersonalTTL, AuditRetention: c.AuditRetention,
 		MintRequiresClientCert: c.MintRequiresClientCert, StartClosed: c.NewDatabase == NewDatabaseClosed,
 	}); err != nil {

@@ -14,7 +14,19 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} has lost touch with its database and cannot decide."
+          summary: "{{ $labels.instance }} has lost touch with its database. Its log says why."
+
+      - alert: AapiOutageReads
+        expr: aapi_outage_reads == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} answers reads from memory without its database, and misses revokes."
+
+      - alert: AapiDiskFull
+        expr: aapi_disk_full == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has a full disk, and accepts only revokes, disables and removals."
 
       - alert: AapiUndecided
         expr: sum by (job, instance) (rate(aapi_decisions_total{result="undecided"}[5m])) > 0

@@ -6,6 +6,8 @@ tests:
     input_series:
       - {series: 'up{job="aapi",instance="a"}', values: 1+0x30}
       - {series: 'aapi_current{job="aapi",instance="a"}', values: 1+0x18 0 1+0x10}
+      - {series: 'aapi_outage_reads{job="aapi",instance="a"}', values: 0+0x30}
+      - {series: 'aapi_disk_full{job="aapi",instance="a"}', values: 0+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="a"}', values: 1+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="b"}', values: 0+0x10 1+0x19}
       - {series: 'aapi_anonymous_may_change{job="aapi",instance="b"}', values: 1+0x10 0+0x19}
@@ -25,6 +27,8 @@ tests:
     input_series:
       - {series: 'up{job="aapi",instance="c"}', values: 0+0x30}
       - {series: 'aapi_current{job="aapi",instance="a"}', values: 0+0x30}
+      - {series: 'aapi_outage_reads{job="aapi",instance="a"}', values: 1+0x30}
+      - {series: 'aapi_disk_full{job="aapi",instance="b"}', values: 1+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="a"}', values: 1+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="b"}', values: 0+0x30}
       - {series: 'aapi_anonymous_may_change{job="aapi",instance="a"}', values: 1+0x30}
@@ -41,6 +45,8 @@ tests:
         exp_samples:
           - {labels: '{alertname="AapiDown"}', value: 1}
           - {labels: '{alertname="AapiOutOfTouch"}', value: 1}
+          - {labels: '{alertname="AapiOutageReads"}', value: 1}
+          - {labels: '{alertname="AapiDiskFull"}', value: 1}
           - {labels: '{alertname="AapiUndecided"}', value: 1}
           - {labels: '{alertname="AapiAPIErrors"}', value: 1}
           - {labels: '{alertname="AapiAuditLinesDropped"}', value: 1}

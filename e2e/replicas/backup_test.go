@@ -61,11 +61,10 @@ func TestCopyBackupAndRestoreAsTheManualSays(t *testing.T) {
 }
 
 func TestSQLiteBackupAndRestoreAsTheManualSays(t *testing.T) {
-	harness.Require(t, "sqlite3", "apt-get install sqlite3")
 	dir := harness.Dir(t)
 	all := startServers(t, filepath.Join(dir, "aapi.db"), 1)
 	before := mint(t, all[0])
-	runFromManual(t, dir, "", `\(umask 077 && sqlite3`)
+	runFromManual(t, dir, "", "aapi db backup")
 	after := mint(t, all[0])
 	all[0].Kill() // which leaves its journal behind
 	runFromManual(t, dir, "", "rm -f aapi.db-wal")

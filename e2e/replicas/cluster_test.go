@@ -21,32 +21,47 @@ var everyReplica = []int{0, 1, 2}
 // cluster is three replicas in containers, each with its own path to PostgreSQL.
 type cluster struct {
 	postgres *pgtest.Server
+	standby  *pgtest.Server // nil if there is none
 	nodes    []node
 }
 
 type node struct {
 	*harness.Container
-	url     string
-	admin   *client.Client
-	network *pgtest.Proxy
+	url       string
+	admin     *client.Client
+	network   *pgtest.Proxy
+	toStandby *pgtest.Proxy
 }
 
 // startCluster starts the replicas together, on an empty database.
 func startCluster(t *testing.T, binary string) *cluster {
 	t.Helper()
-	c := &cluster{postgres: pgtest.Start(t)}
+	return startClusterOn(t, binary, pgtest.Start(t), nil)
+}
+
+func startClusterOn(t *testing.T, binary string, postgres, standby *pgtest.Server) *cluster {
+	t.Helper()
+	c := &cluster{postgres: postgres, standby: standby}
 	image, db, admin := harness.BuildImage(t, map[string]string{"/aapi": binary}), c.postgres.URL(t), token.New()
 	for range everyReplica {
 		address := harness.FreeAddress(t)
 		n := node{url: "http://" + address, network: pgtest.NewProxy(t, db)}
-		n.network.Set(pgtest.BlackHole)
+		location := n.network.URL
+		if standby == nil {
+			// Held back until all have started. Finding a standby takes the usual time-out.
+			n.network.Set(pgtest.BlackHole)
+			location += "&connect_timeout=120"
+		} else {
+			n.toStandby = pgtest.NewProxy(t, standby.Mirror(db))
+			location = pgtest.Either(location, n.toStandby.URL)
+		}
 		var err error
 		n.admin, err = client.New(client.Config{BaseURL: n.url, Token: admin, Timeout: 3 * staleness})
 		must(t, err)
 		t.Cleanup(n.admin.Close)
 		n.Container = harness.StartContainer(t, harness.ContainerOptions{
 			Image: image, Command: []string{"/aapi", "serve", "--enforce=true", "--listen=" + address, "--max-staleness=" + staleness.String()},
-			Env: []string{"AUTH_DB=" + n.network.URL + "&connect_timeout=120", "AUTH_BOOTSTRAP_TOKEN=" + admin},
+			Env: []string{"AUTH_DB=" + location, "AUTH_BOOTSTRAP_TOKEN=" + admin},
 		})
 		c.nodes = append(c.nodes, n)
 	}

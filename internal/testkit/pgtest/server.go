@@ -61,7 +61,20 @@ func (s *Server) Resume(t testing.TB) {
 	must(t, s.start(), "starting PostgreSQL again")
 }
 
-func newServer(durable bool) (s *Server, err error) {
+func newServer(durable bool) (*Server, error) {
+	s, err := emptyServer()
+	if err != nil {
+		return nil, err
+	}
+	if err = s.create(durable); err != nil {
+		s.remove()
+		return nil, err
+	}
+	return s, nil
+}
+
+// emptyServer has a directory, and nothing in it.
+func emptyServer() (s *Server, err error) {
 	s = &Server{}
 	if s.programs, err = programDir(); err != nil {
 		return nil, err
@@ -74,10 +87,6 @@ func newServer(durable bool) (s *Server, err error) {
 	}
 	if err = s.hireJanitor(); err != nil {
 		return nil, errors.Join(err, os.RemoveAll(s.dir))
-	}
-	if err = s.create(durable); err != nil {
-		s.remove()
-		return nil, err
 	}
 	return s, nil
 }
@@ -110,6 +119,10 @@ func (s *Server) create(durable bool) error {
 		"--encoding=UTF8", "--no-locale", "--no-sync"); err != nil {
 		return err
 	}
+	return s.listen(password, durable)
+}
+
+func (s *Server) listen(password string, durable bool) error {
 	port, err := freePort()
 	if err != nil {
 		return err

@@ -19,7 +19,11 @@ func (s *api) healthRoutes() {
 			if s.Draining() {
 				return healthy, refusal.New(http.StatusServiceUnavailable, client.CodeUnavailable, "the server is stopping")
 			}
-			return healthy, s.Authority.Ready(ctx)
+			inOutage, err := s.Authority.ReadyForReads(ctx)
+			if inOutage {
+				return client.Health{Status: client.HealthOutageReads, Version: healthy.Version}, nil
+			}
+			return healthy, err
 		})
 	answer(s, operation{id: "status", route: "GET /status", summary: "Describe the server, and what about it is risky"},
 		func(ctx context.Context, c authority.Caller, _ *nothing) (client.Status, error) {

@@ -13,11 +13,12 @@ import (
 // Anonymous returns the caller without a credential. The error says that memory may be out of date,
 // so that nothing can be decided; as with every way to authenticate, the Caller is then anonymous.
 func (a *Authority) Anonymous(ctx context.Context, from netip.Addr) (Caller, error) {
-	return a.anonymous(from), a.replica.Ready(ctx)
+	_, err := a.replica.Admit(ctx)
+	return a.anonymous(from), err
 }
 
 func (a *Authority) anonymous(from netip.Addr) Caller {
-	return Caller{Principal: acl.Anonymous, Address: from, replica: a.replica}
+	return Caller{Principal: acl.Anonymous, Address: from, replica: a.replica, era: a.replica.Era()}
 }
 
 // Authenticate returns a well-formed token's owner, or the anonymous caller marked Rejected.

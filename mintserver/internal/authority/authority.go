@@ -27,6 +27,7 @@ type Options struct {
 	MintRequiresClientCert bool // for the tokens of accounts
 	StartClosed            bool // a new database gives anonymous nothing
 	MaxStaleness           time.Duration
+	OutageReads            time.Duration // zero for none
 	CacheSize              int
 	OwnerRole              acl.Principal // bound to whoever creates a repository; empty for none
 	MaxPersonalTTL         time.Duration
@@ -61,7 +62,7 @@ func Open(ctx context.Context, s *store.Store, options Options) (*Authority, err
 	r, err := replica.Open(ctx, s, replica.Options{
 		ID:     string(mode) + "-" + rand.Text(), // which is how the other replicas learn of the mode
 		Logger: options.Logger, MaxStaleness: options.MaxStaleness, CacheSize: options.CacheSize,
-		AuditRetention: options.AuditRetention, Clock: options.Clock,
+		OutageReads: options.OutageReads, AuditRetention: options.AuditRetention, Clock: options.Clock,
 	})
 	if err != nil {
 		return nil, err
@@ -98,6 +99,17 @@ func (a *Authority) Ready(ctx context.Context) error { return a.replica.Ready(ct
 
 // Hurry marks a request that is better left undecided than held up: see [replica.Hurry].
 func Hurry(ctx context.Context) context.Context { return replica.Hurry(ctx) }
+
+// Reading marks a request that only reads artifacts: see [replica.Reading].
+func Reading(ctx context.Context) context.Context { return replica.Reading(ctx) }
+
+// ReadyForReads is [Authority.Ready], but also succeeds while only outage reads are answered, and says so.
+func (a *Authority) ReadyForReads(ctx context.Context) (inOutage bool, err error) {
+	return a.replica.Admit(Reading(ctx))
+}
+
+// OutageReads is how long reads of artifacts are answered from memory once the lease has run out.
+func (a *Authority) OutageReads() time.Duration { return a.options.OutageReads }
 
 // LockPath takes a mutex on a resource that holds across replicas: see [replica.Replica.LockPath].
 func (a *Authority) LockPath(ctx context.Context, resource string) (unlock func(), err error) {

@@ -23,6 +23,7 @@ type Caller struct {
 
 	interactive bool // a person who has just shown a session or a password
 	replica     *replica.Replica
+	era         replica.Era  // from before the request read anything
 	owner       *model.Owner // nil for anonymous
 	token       *replica.Token
 	hash        token.Hash // of token

@@ -1,6 +1,7 @@
 package authority
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -38,6 +39,7 @@ type edit struct {
 func (a *Authority) commit(ctx context.Context, caller Caller, e edit) (changes []model.Change, err error) {
 	ctx, cancel := context.WithTimeout(ctx, commitTimeout)
 	defer cancel()
+	era := a.replica.Era()
 	err = a.write(ctx, e.finish != nil, func(tx *store.Tx) (err error) {
 		if e.prepare != nil {
 			if e.request, err = e.prepare(ctx, tx); err != nil {
@@ -54,6 +56,9 @@ func (a *Authority) commit(ctx context.Context, caller Caller, e edit) (changes 
 		}
 		return e.finish(ctx, tx)
 	})
+	if err == nil && len(changes) == 0 || isNotFound(err) {
+		err = cmp.Or(a.replica.Confirm(ctx, era), err)
+	}
 	return changes, err
 }
 
@@ -67,7 +72,7 @@ func (a *Authority) write(ctx context.Context, once bool, do func(*store.Tx) err
 	err := a.store.WritePolicy(ctx, store.PolicyWrite{CatchUp: a.replica.CatchUp, Prepare: a.replica.Prepare, Do: do, Once: once})
 	<-a.commits
 	// "It is gone already" promises as much as "it is gone now".
-	if refused, ok := errors.AsType[*client.Error](err); err != nil && (!ok || refused.Status != http.StatusNotFound) {
+	if err != nil && !isNotFound(err) {
 		return err
 	}
 	// A caller that hangs up must not leave this server's own memory behind its commit.
@@ -77,4 +82,9 @@ func (a *Authority) write(ctx context.Context, once bool, do func(*store.Tx) err
 		return settleErr
 	}
 	return err
+}
+
+func isNotFound(err error) bool {
+	refused, ok := errors.AsType[*client.Error](err)
+	return ok && refused.Status == http.StatusNotFound
 }

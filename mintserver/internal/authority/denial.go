@@ -12,15 +12,21 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
-// Refusal turns any error into what a caller may see. A fault is logged and becomes a plain 503.
+// Refusal turns any error into what a caller may see. A fault is logged and becomes a 503.
 func (a *Authority) Refusal(err error) *client.Error {
 	if refused, ok := errors.AsType[*client.Error](err); ok {
 		return refused
 	}
 	if !errors.Is(err, context.Canceled) {
 		a.log.Error("a request failed", "error", err)
+	}
+	for _, cause := range []error{store.ErrDiskFull, store.ErrFileLost, store.ErrStandby} {
+		if errors.Is(err, cause) {
+			return refusal.Unavailable(cause.Error()) // the rest may name a path or a host
+		}
 	}
 	return refusal.Unavailable("the server cannot reach its database")
 }

@@ -30,7 +30,7 @@ type Login struct {
 // LogIn creates the user or brings their groups up to date, and returns them as an interactive
 // caller. It touches the database only if something has changed.
 func (a *Authority) LogIn(ctx context.Context, login Login, from netip.Addr) (Caller, error) {
-	nobody, err := a.Anonymous(ctx, from)
+	nobody, err := a.anonymous(from), a.Ready(ctx) // a login may write, so it is no outage read
 	if err != nil {
 		return nobody, err
 	}
@@ -71,7 +71,7 @@ func (a *Authority) LogIn(ctx context.Context, login Login, from netip.Addr) (Ca
 	if o == nil || o.Disabled || o.ID != user.OwnerID {
 		return nobody, refusal.Forbidden("the user %q has just been disabled or deleted", login.ID)
 	}
-	return Caller{Principal: principal, Address: from, interactive: true, replica: a.replica, owner: o}, nil
+	return Caller{Principal: principal, Address: from, interactive: true, replica: a.replica, era: nobody.era, owner: o}, nil
 }
 
 func (a *Authority) userAfter(m *model.Model, principal acl.Principal, login Login) (*model.User, error) {

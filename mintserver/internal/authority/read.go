@@ -50,6 +50,9 @@ func ByID[T any](ctx context.Context, c Caller, id string, find func(context.Con
 	if found, err = find(ctx, id); !errors.Is(err, store.ErrNotFound) {
 		return found, err
 	}
+	if err := c.replica.Confirm(ctx, c.era); err != nil {
+		return found, err
+	}
 	if err := c.replica.Settle(ctx); err != nil {
 		return found, err
 	}

@@ -35,7 +35,7 @@ func (ts *Tokens) Line(ctx context.Context, caller Caller, id string) ([]client.
 	}
 	line, err := ts.store.Line(ctx, from, ts.replica.Now())
 	if err != nil {
-		return nil, ts.settled(ctx, err)
+		return nil, ts.settled(ctx, caller, err)
 	}
 	return convert(line, DescribeToken), nil
 }
@@ -53,7 +53,7 @@ func (ts *Tokens) RevokeWithSuccessors(ctx context.Context, caller Caller, id st
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commitTimeout)
 	defer cancel()
 	if ts.store.Shared() { // in two steps, for the reason that revoke gives
-		if err := ts.settled(ctx, ts.store.BeginRevokeLine(ctx, from, ts.replica.Now())); err != nil {
+		if err := ts.settled(ctx, caller, ts.store.BeginRevokeLine(ctx, from, ts.replica.Now())); err != nil {
 			return client.Revocation{}, err
 		}
 	}
@@ -63,7 +63,7 @@ func (ts *Tokens) RevokeWithSuccessors(ctx context.Context, caller Caller, id st
 	}
 	// A successor that was made between the two steps may be in a replica's cache.
 	if err != nil || slices.ContainsFunc(deleted, func(t store.Token) bool { return !t.Revoking }) || !ts.store.Shared() {
-		err = ts.settled(ctx, err)
+		err = ts.settled(ctx, caller, err)
 	}
 	ids := convert(deleted, func(t store.Token) string { return t.ID })
 	slices.Sort(ids)
@@ -82,7 +82,7 @@ func (ts *Tokens) RevokeByText(ctx context.Context, caller Caller, req client.Re
 	from, err := ts.store.FindTokenByHash(ctx, token.Sum(req.Token))
 	switch {
 	case err != nil:
-		return client.Revocation{}, ts.settled(ctx, err)
+		return client.Revocation{}, ts.settled(ctx, caller, err)
 	case req.Successors:
 		return ts.RevokeWithSuccessors(ctx, caller, from.ID)
 	}

@@ -85,7 +85,7 @@ func (ts *Tokens) Renew(ctx context.Context, caller Caller, id string, req clien
 	if t.Principal == caller.Principal && caller.limited() {
 		t.ExpiresAt = earlier(t.ExpiresAt, caller.token.ExpiresAt)
 	}
-	if err := ts.settled(ctx, ts.store.SetExpiry(ctx, t, t.ExpiresAt, caller.tokenRecord("token.renew", t))); err != nil {
+	if err := ts.settled(ctx, caller, ts.store.SetExpiry(ctx, t, t.ExpiresAt, caller.tokenRecord("token.renew", t))); err != nil {
 		return client.Renewal{}, err
 	}
 	left := max(t.ExpiresAt.Sub(ts.replica.Now()), 0)
@@ -108,8 +108,11 @@ func permitRenewal(v permit.View, t store.Token) error {
 }
 
 // settled waits for the replicas after a write to a token, also if the token turned out to be gone.
-func (ts *Tokens) settled(ctx context.Context, written error) error {
+func (ts *Tokens) settled(ctx context.Context, caller Caller, written error) error {
 	if errors.Is(written, store.ErrNotFound) {
+		if err := ts.replica.Confirm(ctx, caller.era); err != nil {
+			return err
+		}
 		written = errTokenGone
 	} else if written != nil {
 		return written
@@ -147,7 +150,7 @@ func (ts *Tokens) Revoke(ctx context.Context, caller Caller, id string) error {
 
 // RevokeWithSecret ends a token for whoever holds its revoke secret.
 func (ts *Tokens) RevokeWithSecret(ctx context.Context, from netip.Addr, id, secret string) error {
-	holder := Caller{Principal: "(revoke secret)", Address: from, replica: ts.replica}
+	holder := Caller{Principal: "(revoke secret)", Address: from, replica: ts.replica, era: ts.replica.Era()}
 	t, err := ts.liveToken(ctx, holder, id)
 	if err != nil {
 		return err
@@ -165,7 +168,7 @@ func (ts *Tokens) revoke(ctx context.Context, caller Caller, t store.Token) erro
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commitTimeout)
 	defer cancel()
 	if ts.store.Shared() {
-		if err := ts.settled(ctx, ts.store.BeginRevoke(ctx, t)); err != nil {
+		if err := ts.settled(ctx, caller, ts.store.BeginRevoke(ctx, t)); err != nil {
 			return err
 		}
 	}
@@ -176,7 +179,7 @@ func (ts *Tokens) revoke(ctx context.Context, caller Caller, t store.Token) erro
 			return nil
 		}
 	}
-	return ts.settled(ctx, err)
+	return ts.settled(ctx, caller, err)
 }
 
 func (c Caller) revokeRecord(t store.Token) model.Audit {

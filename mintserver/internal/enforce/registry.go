@@ -170,7 +170,7 @@ func (e *Enforcer) bearerFor(w http.ResponseWriter, r *http.Request) (string, *r
 		return "", refused
 	}
 	// A script on this origin must not be able to trade the login cookie for a token.
-	r = r.Clone(r.Context())
+	r = e.asRead(r.Clone(r.Context()))
 	r.Header.Del("Cookie")
 	var caller authority.Caller
 	var err error

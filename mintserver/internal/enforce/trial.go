@@ -59,6 +59,9 @@ func (t *trial) begin(rawQuery string) {
 	t.route, t.invalid = t.Routes.Map(r.Method, t.rawPath, rawQuery)
 	t.noticeForm()
 	t.admitPreflight(rawQuery)
+	if t.onlyReads() {
+		r = t.asRead(r)
+	}
 	if !t.Enforcing {
 		r = r.WithContext(authority.Hurry(r.Context()))
 	}

@@ -24,8 +24,16 @@ func (r *Reports) Status(ctx context.Context, caller authority.Caller) (client.S
 		return client.Status{}, err
 	}
 	status := client.Status{Version: version.String(), Mode: replicas[0].Mode, Database: "sqlite", Replicas: replicas, Findings: []client.Finding{}}
+	status.OutageReadsSeconds = int64(r.authority.OutageReads().Seconds())
 	if r.authority.Shared() {
 		status.Database = "postgresql"
+	}
+	if r.authority.Stats().DiskFull {
+		status.Findings = append(status.Findings, client.Finding{
+			Code: client.FindingDiskFull,
+			Risk: "the database's disk is full, so only revokes, disables and removals are accepted, for as long as the reserve lasts",
+			Cure: "free 9 MiB or more on the SQLite file's disk; the server notices by itself",
+		})
 	}
 	status.Findings = append(status.Findings, modeFindings(replicas)...)
 	if finding, found := r.AnonymousChanges(); found {

@@ -73,6 +73,8 @@ func New(a *authority.Authority, reports *manage.Reports, droppedLines func() ui
 		})
 	}
 	flag("aapi_current", "1 while the server knows its memory to be current.", func() bool { return a.Stats().Current })
+	flag("aapi_outage_reads", "1 while the server has lost its database and answers reads from memory.", func() bool { return a.Stats().InOutage })
+	flag("aapi_disk_full", "1 while SQLite's disk is full, so that only revokes, disables and removals are accepted.", func() bool { return a.Stats().DiskFull })
 	flag("aapi_notified", "1 while PostgreSQL's notifications reach the server.", func() bool { return a.Stats().Notified })
 	flag("aapi_enforcing", "1 if requests that no grant allows are refused.", a.Enforcing)
 	flag("aapi_anonymous_may_change", "1 if the policy lets anonymous create, write or delete anything.", func() bool {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -36,7 +35,8 @@ func (r *Replica) setLease(granted, until time.Time) {
 }
 
 // fail turns away the requests that wait for a lease. What is left of the present one still holds.
-func (r *Replica) fail() {
+func (r *Replica) fail(err error) {
+	r.failure.Store(&err)
 	r.failing.Store(true)
 	l := r.lease.Load()
 	r.setLease(l.granted, l.until)
@@ -67,8 +67,6 @@ func (r *Replica) ensureCurrent(ctx context.Context, now time.Time) error {
 	return r.awaitLease(ctx)
 }
 
-var errStale = refusal.Unavailable("this server has lost touch with its database and cannot decide")
-
 // awaitLease gives the database one chance. While it is known to be away, requests do not wait at all.
 func (r *Replica) awaitLease(ctx context.Context) error {
 	patience := time.NewTimer(r.patience(ctx, refreshPatience))
@@ -79,14 +77,14 @@ func (r *Replica) awaitLease(ctx context.Context) error {
 			return nil
 		}
 		if r.failing.Load() {
-			return errStale
+			return r.stale()
 		}
 		r.nudge()
 		select {
 		case <-l.replaced:
 		case <-patience.C:
 			if hurried(ctx) {
-				return errStale
+				return r.stale()
 			}
 			r.failing.Store(true)
 		case <-ctx.Done():
@@ -102,7 +100,7 @@ func (r *Replica) pollInterval() time.Duration {
 func (r *Replica) follow(ctx context.Context) {
 	ticker := time.NewTicker(r.pollInterval())
 	defer ticker.Stop()
-	for healthy := true; ; {
+	for last := error(nil); ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -111,24 +109,31 @@ func (r *Replica) follow(ctx context.Context) {
 		}
 		err := r.renewLease(ctx)
 		if err != nil {
-			r.fail()
+			r.fail(err)
+			r.store.Primary.LookElsewhere()
 		}
 		switch {
 		case ctx.Err() != nil:
 			return
-		case err != nil && healthy:
+		case err != nil && (last == nil || knownCause(err) != nil && !errors.Is(last, knownCause(err))):
 			r.log.Error("lost touch with the database", "error", err)
-		case err == nil && !healthy:
+			last = err
+		case err == nil && last != nil:
 			r.log.Info("in touch with the database again")
+			last = nil
 		}
-		healthy = err == nil
 	}
 }
 
 func (r *Replica) renewLease(ctx context.Context) error {
 	began := time.Now()
+	if err := r.store.File.Check(ctx); err != nil {
+		return err
+	}
 	applied, err := r.CatchUp(ctx)
-	if err != nil {
+	if errors.Is(err, store.ErrOtherServer) {
+		applied = 0 // only a heartbeat can move there
+	} else if err != nil {
 		return err
 	}
 	if r.store.Shared() {
@@ -145,6 +150,7 @@ func (r *Replica) renewLease(ctx context.Context) error {
 		}
 	}
 	r.failing.Store(false)
+	r.failure.Store(nil)
 	r.setLease(time.Now(), began.Add(r.options.MaxStaleness))
 	return nil
 }
@@ -164,6 +170,7 @@ func (r *Replica) heartbeat(ctx context.Context, applied int64) error {
 		// would live on in memory, where no revoke could find it.
 		r.incarnation = pulse.Incarnation
 		r.cache.forgetAll()
+		r.era.Add(1)
 	}
 	// The database read its clock at some point of the round trip. The skew is left alone while it
 	// fits that span, so one slow heartbeat does not move it.

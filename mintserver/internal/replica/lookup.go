@@ -17,12 +17,17 @@ import (
 // has expired, or if its owner is disabled or gone. The error says that it cannot tell.
 func (r *Replica) Find(ctx context.Context, hash token.Hash, from netip.Addr) (*Token, *model.Owner, error) {
 	now := time.Now()
-	if err := r.ensureCurrent(ctx, now); err != nil {
+	inOutage, err := r.admit(ctx, now)
+	if err != nil {
 		return nil, nil, err
 	}
 	t := r.cache.get(hash)
-	if t == nil {
-		var err error
+	if inOutage {
+		// Whatever answers at the database's address cannot be trusted, and an expired token may have been renewed.
+		if now = time.Now(); t == nil || t.expired(r.clockAt(now)) {
+			return nil, nil, r.stale()
+		}
+	} else if t == nil {
 		if t, err = r.lookUp(ctx, hash, from); err != nil {
 			return nil, nil, err
 		}
@@ -90,7 +95,7 @@ func (l *lookupLimiter) lane(from netip.Addr) chan struct{} {
 func (r *Replica) lookUp(ctx context.Context, hash token.Hash, from netip.Addr) (*Token, error) {
 	patience := r.patience(ctx, lookupTimeout)
 	if patience == 0 {
-		return nil, errStale
+		return nil, r.stale()
 	}
 	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()

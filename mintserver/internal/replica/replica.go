@@ -2,7 +2,7 @@
 // use. It knows nothing of who may do what.
 //
 // Invariant: memory answers only under a lease, so once [Replica.Settle] returns, every replica obeys
-// all that was committed before it.
+// all that was committed before it. Outage reads, if they are turned on, are the one exception.
 package replica
 
 import (
@@ -17,11 +17,12 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
-// Options are the settings of a Replica. All but AuditRetention and Clock are required.
+// Options are the settings of a Replica. All but OutageReads, AuditRetention and Clock are required.
 type Options struct {
 	ID             string // unique among all that have used the database
 	Logger         *slog.Logger
 	MaxStaleness   time.Duration
+	OutageReads    time.Duration
 	CacheSize      int
 	AuditRetention time.Duration    // zero keeps records for ever
 	Clock          func() time.Time // for tests
@@ -50,7 +51,9 @@ type Replica struct {
 	peerReads *coalesce.Runs[[]store.Replica]
 	lease     atomic.Pointer[lease]
 	failing   atomic.Bool
+	failure   atomic.Pointer[error] // of the last attempt to renew the lease
 	wake      chan struct{}
+	era       atomic.Uint64
 	notified  atomic.Bool
 	rows      atomic.Int64 // of all replicas, when last read
 
@@ -80,9 +83,14 @@ func Open(ctx context.Context, s *store.Store, options Options) (*Replica, error
 	r.background, r.stop = context.WithCancel(context.WithoutCancel(ctx))
 	r.workers.Go(func() { r.follow(r.background) })
 	r.workers.Go(func() { r.housekeep(r.background) })
+	if options.OutageReads > 0 {
+		r.workers.Go(func() { r.reportOutages(r.background) })
+	}
 	if s.Shared() {
 		r.workers.Go(func() { r.listen(r.background) })
 		r.workers.Go(func() { r.reapReplicas(r.background) })
+	} else {
+		r.workers.Go(func() { r.tendDisk(r.background) })
 	}
 	return r, nil
 }
@@ -128,6 +136,8 @@ func (r *Replica) Try(try func(*model.Model)) {
 // Stats are figures for the metrics.
 type Stats struct {
 	Current      bool
+	InOutage     bool // without a lease, reads are being answered from memory
+	DiskFull     bool // only writes that take access away are accepted
 	Notified     bool // the database tells of changes, so that the replica need not wait for its next poll
 	Replicas     int  // that were using the database when this one last looked, itself included
 	CachedTokens int
@@ -141,5 +151,6 @@ func (r *Replica) Stats() Stats {
 	return Stats{
 		Current: r.current(time.Now()), Notified: r.notified.Load(), Replicas: int(max(r.rows.Load(), 1)), CachedTokens: r.cache.size(),
 		Lookups: r.counts.lookups.Load(), Shed: r.counts.shed.Load(), Reloads: r.counts.reloads.Load(),
+		InOutage: r.outageLeft(time.Now()) > 0, DiskFull: r.store.File.DiskFull(),
 	}
 }

@@ -105,7 +105,10 @@ func (s *Store) runBatch(q queue, jobs []*job) {
 	var spoilt bool
 	var err error
 	if s.Shared() {
-		spoilt, err = s.writeAtOnce(ctx, q, jobs)
+		err = s.acknowledged(ctx, func() (err error) {
+			spoilt, err = s.writeAtOnce(ctx, q, jobs)
+			return err
+		})
 	} else {
 		spoilt, err = s.writeInTurn(ctx, jobs)
 	}

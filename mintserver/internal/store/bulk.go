@@ -15,6 +15,9 @@ const bulkRows = 5000
 
 // Apply stores approved changes with their audit records. It is the only way to write the policy.
 func (tx *Tx) Apply(ctx context.Context, approved permit.Approved, at time.Time) error {
+	if err := tx.store.File.needRoomFor(approved.Changes()); err != nil {
+		return err
+	}
 	return tx.applyAll(ctx, approved.Changes(), approved.Records(at))
 }
 

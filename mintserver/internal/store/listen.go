@@ -22,7 +22,9 @@ var ErrNoNotifications = errors.New("the database's notifications do not arrive"
 // Listen calls wake whenever the feed may have grown, until ctx ends or the connection fails.
 // It only saves time: servers poll as well.
 func (s *Store) Listen(ctx context.Context, wake func()) error {
-	conn, err := pgx.ConnectConfig(ctx, s.postgres)
+	cfg := *s.postgres
+	s.Primary.orderHosts(&cfg)
+	conn, err := pgx.ConnectConfig(ctx, &cfg)
 	if err != nil {
 		return err
 	}
@@ -31,6 +33,9 @@ func (s *Store) Listen(ctx context.Context, wake func()) error {
 		return err
 	}
 	for ctx.Err() == nil {
+		if !s.Primary.owns(conn.PgConn()) {
+			return ErrOtherServer
+		}
 		// Repeating LISTEN finds a connection that has died in silence.
 		if err := listen(ctx, conn, feedChannel); err != nil {
 			return err

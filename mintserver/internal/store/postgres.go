@@ -1,6 +1,7 @@
 package store
 
 import (
+	"database/sql"
 	"errors"
 	"path/filepath"
 	"slices"
@@ -9,7 +10,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/stdlib"
 )
 
 const (
@@ -24,11 +24,12 @@ func (s *Store) openPostgres(location string) (err error) {
 	if s.postgres, err = postgresConfig(location); err != nil {
 		return err
 	}
+	s.postgres.ValidateConnect, s.postgres.OnNotice = s.Primary.validate, s.Primary.onNotice
 	pooled := s.postgres.Copy()
 	// A pooler may hand over a connection on which another client listens, and pgx would keep every notification.
 	pooled.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
 	open := func(size int) *pool {
-		db := stdlib.OpenDB(*pooled)
+		db := sql.OpenDB(s.Primary.connector(*pooled))
 		db.SetConnMaxIdleTime(5 * time.Minute)
 		return newPool(db, size, false)
 	}
@@ -55,8 +56,6 @@ func postgresConfig(location string) (*pgx.ConnConfig, error) {
 		// Still one round trip, but no named statements, which a transaction pooler loses.
 		cfg.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	}
-	// A standby would answer with tokens that have been revoked.
-	cfg.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	return cfg, nil
 }
 

@@ -24,17 +24,31 @@ type Pulse struct {
 // A heartbeat that was held up on its way must not undo a later one.
 const upsertReplica = `INSERT INTO auth_replicas (id, applied, beat, allowance_ms) VALUES ($1, $2, $3, $4)
 	ON CONFLICT (id) DO UPDATE SET applied = $2, beat = $3 WHERE auth_replicas.beat < $3
-	RETURNING clock_timestamp(), concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()),
+	RETURNING clock_timestamp(), ` + serverIdentity + `, concat_ws(' ', ` + serverIdentity + `,
 		(SELECT oid FROM pg_database WHERE datname = current_database()), pg_relation_filenode(tableoid)), ` + durably
 
-// Heartbeat writes a replica's row.
-func (s *Store) Heartbeat(ctx context.Context, r Replica) (Pulse, error) {
-	return untilSerialized(func() (Pulse, error) {
-		return queryOne(ctx, s.feed.session(), func(rows *sql.Rows) (p Pulse, err error) {
-			err = rows.Scan(&p.Time, &p.Incarnation, new(string))
-			return p, err
-		}, upsertReplica, r.ID, r.Applied, r.Beat, r.Allowance.Milliseconds())
+// Heartbeat writes a replica's row. It waits for a synchronous standby like any commit, which is
+// what denies a lease to a replica on a deposed primary.
+func (s *Store) Heartbeat(ctx context.Context, r Replica) (p Pulse, err error) {
+	write := ctx
+	if s.Primary.seeking.Load() {
+		// A position in one server's feed says nothing of another's.
+		write, r.Applied = context.WithValue(ctx, seekerKey{}, true), 0
+	}
+	var identity string
+	err = s.Primary.blamingStandby(ctx, s.reads, func() (err error) {
+		p, err = untilSerialized(func() (Pulse, error) {
+			return queryOne(write, s.feed.session(), func(rows *sql.Rows) (p Pulse, err error) {
+				err = rows.Scan(&p.Time, &identity, &p.Incarnation, new(string))
+				return p, err
+			}, upsertReplica, r.ID, r.Applied, r.Beat, r.Allowance.Milliseconds())
+		})
+		return err
 	})
+	if err == nil {
+		s.Primary.follow(identity)
+	}
+	return p, err
 }
 
 // Replicas returns every replica's row.

@@ -18,7 +18,10 @@ func (tx *Tx) ClaimBootstrap(ctx context.Context) (bool, error) {
 
 // Setting returns a value that all replicas share. The first to ask decides it, as initial.
 func (s *Store) Setting(ctx context.Context, name, initial string) (string, error) {
-	if _, err := s.writes.session().exec(ctx, insertSetting, name, initial); err != nil {
+	if err := s.acknowledged(ctx, func() error {
+		_, err := s.writes.session().exec(ctx, insertSetting, name, initial)
+		return err
+	}); err != nil {
 		return "", err
 	}
 	return queryOne(ctx, s.reads.session(), scanValue[string], `SELECT value FROM auth_settings WHERE name = $1`, name)
@@ -28,7 +31,10 @@ func (s *Store) Setting(ctx context.Context, name, initial string) (string, erro
 // from before the previous period.
 func (s *Store) PassingSetting(ctx context.Context, name string, period int64, initial string) (string, error) {
 	of := func(period int64) string { return fmt.Sprintf("%s:%012d", name, period) }
-	if _, err := s.writes.session().exec(ctx, `DELETE FROM auth_settings WHERE name >= $1 AND name < $2`, of(0), of(period-1)); err != nil {
+	if err := s.acknowledged(ctx, func() error {
+		_, err := s.writes.session().exec(ctx, `DELETE FROM auth_settings WHERE name >= $1 AND name < $2`, of(0), of(period-1))
+		return err
+	}); err != nil {
 		return "", err
 	}
 	return s.Setting(ctx, of(period), initial)

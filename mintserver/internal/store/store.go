@@ -31,6 +31,10 @@ type Store struct {
 	release  func() error    // of the SQLite file's lock
 	batches  [queues]batcher
 	headTurn chan struct{}
+
+	// Each of these does nothing on the other kind of database.
+	File    File
+	Primary Primary
 }
 
 // Mode says why a database is opened.
@@ -57,7 +61,9 @@ func Open(ctx context.Context, location string, mode Mode) (*Store, error) {
 	default:
 		err = s.openSQLite(location, mode)
 	}
-	if err == nil {
+	if err == nil && mode == Serve && !s.Shared() {
+		err = s.File.serve(ctx, s.migrate)
+	} else if err == nil {
 		err = s.migrate(ctx)
 	}
 	if err != nil {
@@ -71,11 +77,15 @@ func (s *Store) Shared() bool { return s.postgres != nil }
 
 // Close closes the database.
 func (s *Store) Close() error {
+	_ = s.File.Check(context.Background()) // which saves the log of a file that has just been moved
 	var errs []error
 	for _, p := range []*pool{s.reads, s.lookups, s.feed, s.writes} {
 		if p != nil {
 			errs = append(errs, p.db.Close())
 		}
+	}
+	if s.File.watch != nil {
+		errs = append(errs, s.File.watch.close())
 	}
 	if s.release != nil {
 		errs = append(errs, s.release())

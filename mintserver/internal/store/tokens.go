@@ -101,6 +101,9 @@ func (tx *Tx) InsertToken(ctx context.Context, t Token, record model.Audit) erro
 }
 
 func (tx *Tx) insertToken(ctx context.Context, t Token) (bool, error) {
+	if err := tx.store.File.needRoom(); err != nil {
+		return false, err
+	}
 	inserted, err := tx.exec(ctx, insertToken, t.ID, string(t.Principal), t.OwnerID, string(t.Kind), hashText(t.Hash),
 		hashText(t.RevokeHash), t.Label, lines(t.Scope), nullable(t.ParentID), t.ExpiresAt, t.MaxExpiresAt, t.CreatedAt)
 	return inserted == 1, err
@@ -130,6 +133,9 @@ func (s *Store) Adopt(ctx context.Context, t Token) error {
 
 // SetExpiry moves the expiry of a token that is still alive at the time of record.
 func (s *Store) SetExpiry(ctx context.Context, t Token, expiry time.Time, record model.Audit) error {
+	if err := s.File.needRoom(); err != nil {
+		return err
+	}
 	return s.changeToken(ctx, notices, &job{token: t, record: record, expiry: expiry},
 		`UPDATE auth_tokens SET expires_at = $2 WHERE id = $1 AND expires_at > $3`, t.ID, expiry, record.At)
 }

@@ -36,6 +36,9 @@ type TrafficBatch struct {
 // AddTraffic adds a batch to the summary, all or nothing.
 func (s *Store) AddTraffic(ctx context.Context, batch TrafficBatch) error {
 	return s.write(ctx, func(tx *Tx) error {
+		if err := s.File.needRoom(); err != nil {
+			return err
+		}
 		// Replicas take turns: they would deadlock over rows, and lose counts to one that is shrinking.
 		if s.Shared() {
 			if _, err := tx.exec(ctx, fmt.Sprintf("SET LOCAL idle_in_transaction_session_timeout = %d; SELECT pg_advisory_xact_lock(%d)",

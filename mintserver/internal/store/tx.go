@@ -26,6 +26,7 @@ type Tx struct {
 }
 
 // Write runs do, which changes tokens, in a transaction that no other writer of the feed runs beside.
+// On a full disk, do may run again after a rollback.
 func (s *Store) Write(ctx context.Context, do func(*Tx) error) error {
 	// Waiting for the head row side by side would take the connections that mints need.
 	select {
@@ -43,6 +44,10 @@ func (s *Store) Write(ctx context.Context, do func(*Tx) error) error {
 }
 
 func (s *Store) write(ctx context.Context, do func(*Tx) error) error {
+	return s.acknowledged(ctx, func() error { return s.writeOnce(ctx, do) })
+}
+
+func (s *Store) writeOnce(ctx context.Context, do func(*Tx) error) error {
 	var options *sql.TxOptions
 	if s.Shared() {
 		// Whatever the database's default: a writer that has waited for the lock must see what came before.

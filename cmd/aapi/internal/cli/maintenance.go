@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"maps"
 	"net"
@@ -34,9 +35,26 @@ func (a *app) recoverCommand() *cobra.Command {
 		})
 }
 
+func (a *app) backupCommand() *cobra.Command {
+	var db string
+	return a.configured("backup FILE", "Write a consistent copy of a SQLite database",
+		"Write a consistent copy of a SQLite database to a new file that only its owner can read.\nThe server may be running. For PostgreSQL, use pg_dump.",
+		[]setting{databaseSetting(&db)}, func(ctx context.Context, args []string) error {
+			if args[0] == "-" {
+				return errors.New("a backup cannot go to standard output: name a new file")
+			}
+			if err := mintserver.BackupDatabase(ctx, db, args[0]); err != nil {
+				return err
+			}
+			return a.say(struct {
+				File string `json:"file"`
+			}{args[0]}, "wrote %s", args[0])
+		})
+}
+
 func (a *app) dbCommand() *cobra.Command {
 	var target string
-	return group("db", "Move the database", a.configured("copy SQLITE-FILE [POSTGRES]", "Copy a SQLite file into an empty PostgreSQL database",
+	return group("db", "Back up or move the database", a.backupCommand(), a.configured("copy SQLITE-FILE [POSTGRES]", "Copy a SQLite file into an empty PostgreSQL database",
 		"Copy a SQLite file into an empty PostgreSQL database, all or nothing. Stop the server first.\nTo keep a password off the command line, give the target as a variable:\n",
 		[]setting{{name: "db", secret: true, noFlag: true, set: into(&target, parseText), usage: "the target, a postgres:// URL or host=… dbname=…"}},
 		func(ctx context.Context, args []string) error {

@@ -37,6 +37,7 @@ func serverSettings(cfg *mintserver.Config) []setting {
 		{name: "owner-role", fallback: "owner", set: into(&cfg.OwnerRole, parseText), usage: "the `role` bound to whoever creates a repository, or none"},
 		{name: "max-personal-ttl", fallback: "90d", set: into(&cfg.MaxPersonalTTL, parsePositiveDuration), usage: "the longest `duration` of a personal token"},
 		{name: "max-staleness", fallback: "3s", set: into(&cfg.MaxStaleness, parsePositiveDuration), usage: "the `duration` for which to go on deciding without the database"},
+		{name: "outage-reads", set: into(&cfg.OutageReads, parseDuration), usage: "past the staleness limit, answer reads from memory for this `duration`, missing revokes meanwhile; by default not at all"},
 		{name: "token-cache-size", fallback: "100000", set: into(&cfg.TokenCacheSize, parseCount), usage: "the `number` of tokens kept in memory"},
 		{name: "metrics-listen", set: into(&cfg.MetricsListen, parseText), usage: "serve /metrics on this `address`"},
 		{name: "audit-log", set: into(&cfg.AuditLog, parseText), usage: "write decisions as JSON lines to this `file`, or - for standard output"},

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -15,7 +16,8 @@ func (a *app) statusCommand() *cobra.Command {
 		status, err := c.Status(ctx)
 		switch {
 		case client.HasCode(err, client.CodeUnavailable):
-			return a.sayNotReady(err)
+			health, readyErr := c.Ready(ctx)
+			return a.sayNotReady(err, readyErr == nil && health.Status == client.HealthOutageReads)
 		case client.HasCode(err, client.CodeNotFound):
 			return fmt.Errorf("the server's release has no status: upgrade it, or use aapi whoami (%w)", err)
 		case err != nil:
@@ -30,17 +32,22 @@ func (a *app) statusCommand() *cobra.Command {
 		}
 		return err
 	})
-	cmd.Long = cmd.Short + ".\n\nIt needs read on admin/audit. The exit code is 0 if the server is ready, whatever the findings,\n1 if it is not and 2 on an error."
+	cmd.Long = cmd.Short + ".\n\nIt needs read on admin/audit. The exit code is 0 if the server is ready, whatever the findings,\n1 if it is not or answers only outage reads, and 2 on an error."
 	cmd.Annotations = map[string]string{failureCode: "2"}
 	return cmd
 }
 
 // sayNotReady is all that there is to say of a server that cannot even tell who is asking.
-func (out *printer) sayNotReady(why error) error {
+func (out *printer) sayNotReady(why error, outageReads bool) error {
+	ready := "no"
+	if outageReads {
+		ready = "for outage reads only"
+	}
 	if err := out.say(struct {
-		Ready  bool   `json:"ready"`
-		Reason string `json:"reason"`
-	}{false, why.Error()}, "ready: no, %v", why); err != nil {
+		Ready       bool   `json:"ready"`
+		OutageReads bool   `json:"outage_reads,omitempty"`
+		Reason      string `json:"reason"`
+	}{false, outageReads, why.Error()}, "ready: %s, %v", ready, why); err != nil {
 		return err
 	}
 	return exitCode(1)
@@ -51,10 +58,14 @@ func (out *printer) printStatus(status client.Status) error {
 	if !status.Ready {
 		ready = "no, the server is stopping"
 	}
-	if err := out.printRows([][]string{
+	rows := [][]string{
 		{"mode:", string(status.Mode)}, {"ready:", ready}, {"version:", status.Version},
 		{"database:", status.Database}, {"replicas:", formatReplicas(status.Replicas)},
-	}); err != nil {
+	}
+	if status.OutageReadsSeconds > 0 {
+		rows = append(rows, []string{"outage reads:", fmt.Sprintf("for %v after losing the database", time.Duration(status.OutageReadsSeconds)*time.Second)})
+	}
+	if err := out.printRows(rows); err != nil {
 		return err
 	}
 	switch {

@@ -62,3 +62,20 @@ func TestStatusTellsAServerThatIsNotReadyFromAnError(t *testing.T) {
 	require.Equal(t, 1, got.code, got)
 	require.Contains(t, got.stdout, `"ready": false`)
 }
+
+func TestStatusShowsOutageReads(t *testing.T) {
+	network := pgtest.NewProxy(t, pgtest.URL(t))
+	s := servertest.Start(t, func(c *mintserver.Config) { c.DB, c.MaxStaleness, c.OutageReads = network.URL, time.Second, time.Hour })
+	env := environment{"ARTIFACTAPI_URL": s.URL, "ARTIFACTAPI_TOKEN": s.AdminToken}
+	require.Regexp(t, `outage reads: +for 1h0m0s after`, env.run(t, "", "status").stdout)
+
+	network.Set(pgtest.Cut)
+	require.Eventually(t, func() bool {
+		health, err := s.Admin.Ready(t.Context())
+		return err == nil && health.Status == client.HealthOutageReads
+	}, time.Minute, 10*time.Millisecond)
+	got := env.run(t, "", "status")
+	require.Equal(t, 1, got.code, got)
+	require.Regexp(t, `ready: for outage reads only, .* for \w+ more`, got.stdout)
+	require.Contains(t, env.run(t, "", "status", "--json").stdout, `"outage_reads": true`)
+}
