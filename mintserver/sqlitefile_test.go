@@ -87,6 +87,19 @@ func TestAFileThatIsMovedAwayKeepsAllThatWasAcknowledged(t *testing.T) {
 	onFile(t, aside)().expect("in the file that was moved", after.Token, http.StatusOK)
 }
 
+func TestAServerGoesOnOnceItsFileIsMovedBack(t *testing.T) {
+	t.Parallel()
+	path := filepath.Join(t.TempDir(), "aapi.db")
+	r := onFile(t, path)().lockDown()
+	issued := r.mint()
+	require.NoError(t, os.Rename(path, path+".aside"))
+	r.await("it to be unready", func() bool { return !r.ready() })
+	require.NoError(t, os.Rename(path+".aside", path))
+	r.await("readiness", r.ready)
+	require.NoError(t, r.Admin.Revoke(t.Context(), issued.ID))
+	r.expect("after its revoke", issued.Token, http.StatusUnauthorized)
+}
+
 func TestWhatOthersMayDoToTheFileIsNoLoss(t *testing.T) {
 	t.Parallel()
 	path := filepath.Join(t.TempDir(), "aapi.db")

@@ -36,7 +36,7 @@ func (r reserveFile) refill() error {
 		return err
 	}
 	// Zeros would take no room on a file system that compresses.
-	noise := rand.NewChaCha8([32]byte{}) //nolint:gosec // no secret
+	noise := rand.NewChaCha8([32]byte{})
 	_, err = io.CopyN(f, noise, reserveSize+reserveHeadroom-r.left())
 	if r.left() > reserveSize {
 		err = errors.Join(err, os.Truncate(string(r), reserveSize))
