@@ -38,7 +38,7 @@ func TestNPMAuditMakesAReaderAndNoPublisher(t *testing.T) {
 	harness.Require(t, "npm", "apt-get install npm")
 	upstream := httptest.NewServer(http.HandlerFunc(serveAudits))
 	t.Cleanup(upstream.Close)
-	for path, routes := range map[string]string{"/api/v1/local/npm/": "artifactapi", "/api/v1/virtual/npm/": "artifactapi", "/npm/": "plain"} {
+	for path, routes := range map[string]string{"/api/v1/local/npm/": "artifactapi", "/api/v1/virtual/npm/": "artifactapi", "/npm/": "packages", "/files/": "plain"} {
 		t.Run(path, func(t *testing.T) {
 			r := observe(t, upstream.URL, "--routes", routes)
 			sh := shell(t, "TOKEN="+r.Account(t, "reader"), "npm_config_update_notifier=false", "npm_config_globalconfig=none")
@@ -51,13 +51,16 @@ func TestNPMAuditMakesAReaderAndNoPublisher(t *testing.T) {
 			}
 			require.Contains(t, sh.Run(t, npm("audit")), "found 0 vulnerabilities")
 
-			suggestion := r.enforceSuggestion(t)
-			require.NotRegexp(t, `principal: reader, .*(create|write)`, suggestion)
-			if routes == "plain" { // where a POST may store a file
-				sh.Refused(t, npm("audit"), "403")
-			} else {
-				require.Contains(t, sh.Run(t, npm("audit")), "found 0 vulnerabilities")
+			if routes == "plain" { // where a POST may store a file, so the audit gets no grant and the plan says so
+				r.Restart(t)
+				suggestion := r.aapi(t, "policy", "suggest")
+				require.NotRegexp(t, `principal: reader, .*(create|write)`, suggestion)
+				require.NoError(t, os.WriteFile(r.file, []byte(suggestion), 0o600))
+				require.Contains(t, r.aapi(t, "policy", "plan", r.file, "--prune-principal", "anonymous"), "/-/npm/v1/security/")
+				return
 			}
+			require.NotRegexp(t, `principal: reader, .*(create|write)`, r.enforceSuggestion(t))
+			require.Contains(t, sh.Run(t, npm("audit")), "found 0 vulnerabilities")
 			sh.Refused(t, npm("publish"), "E403")
 		})
 	}
