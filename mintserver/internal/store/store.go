@@ -23,6 +23,7 @@ type Reader struct{ reads *pool }
 type Store struct {
 	// Each kind of work has connections of its own, so that a flood of one cannot starve another.
 	Reader
+	Locks
 	writes  *pool
 	lookups *pool // of tokens that are not in memory
 	feed    *pool
@@ -61,6 +62,7 @@ func Open(ctx context.Context, location string, mode Mode) (*Store, error) {
 	default:
 		err = s.openSQLite(location, mode)
 	}
+	s.Locks = Locks{changes: s.writes, queries: s.reads}
 	if err == nil && mode == Serve && !s.Shared() {
 		err = s.File.serve(ctx, s.migrate)
 	} else if err == nil {
