@@ -52,6 +52,9 @@ func (f *File) startWatch(ctx context.Context) (err error) {
 	if _, err := w.anchor.ExecContext(ctx, `SELECT 1 FROM auth_head`); err != nil {
 		return err
 	}
+	// A log that was recovered after a crash looks like a checkpoint under way, which would keep
+	// writtenOver from judging until the next one. On a full disk this may fail, and must not stop the server.
+	_, _ = w.anchor.ExecContext(ctx, `PRAGMA wal_checkpoint(PASSIVE)`)
 	for _, path := range []string{f.path, f.path + "-wal", f.path + "-shm"} {
 		if w.opened[path], err = os.Stat(path); err != nil {
 			return err
