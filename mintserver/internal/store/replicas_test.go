@@ -72,7 +72,7 @@ func TestAReplicaFrozenInATransactionDoesNotHoldUpARevoke(t *testing.T) {
 	holding, thaw, outcome := make(chan error), make(chan struct{}), make(chan error)
 	go func() {
 		outcome <- frozen.Write(t.Context(), func(tx *Tx) error {
-			_, err := tx.exec(t.Context(), deleteToken, row.ID)
+			_, err := tx.exec(t.Context(), deleteToken, row.ID, hashText(row.Hash))
 			holding <- err
 			<-thaw
 			return err

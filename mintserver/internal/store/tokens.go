@@ -52,7 +52,9 @@ const (
 	insertToken       = `INSERT INTO auth_tokens (id, principal, owner_id, kind, token_sha256, revoke_sha256, label, scope, parent_id,
 		expires_at, max_expires_at, created_at) SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12
 		WHERE NOT EXISTS (SELECT 1 FROM auth_token_lines WHERE token_id = $1) ON CONFLICT DO NOTHING`
-	deleteToken = `DELETE FROM auth_tokens WHERE id = $1`
+	// Callers pick ids, so the hash keeps a write that was held up from meeting a later token with the same id.
+	thisToken   = ` WHERE id = $1 AND token_sha256 = $2`
+	deleteToken = `DELETE FROM auth_tokens` + thisToken
 
 	sweepChunk = 1000
 )
@@ -128,7 +130,7 @@ func (tx *Tx) DropSuccessors(ctx context.Context, parentID string) (parent Token
 
 // Adopt records a successor's first use, after which another rotation leaves it alone.
 func (s *Store) Adopt(ctx context.Context, t Token) error {
-	return s.changeToken(ctx, adoptions, &job{token: t}, `UPDATE auth_tokens SET parent_id = NULL WHERE id = $1`, t.ID)
+	return s.changeToken(ctx, adoptions, &job{token: t}, `UPDATE auth_tokens SET parent_id = NULL`+thisToken)
 }
 
 // SetExpiry moves the expiry of a token that is still alive at the time of record.
@@ -137,23 +139,24 @@ func (s *Store) SetExpiry(ctx context.Context, t Token, expiry time.Time, record
 		return err
 	}
 	return s.changeToken(ctx, notices, &job{token: t, record: record, expiry: expiry},
-		`UPDATE auth_tokens SET expires_at = $2 WHERE id = $1 AND expires_at > $3`, t.ID, expiry, record.At)
+		`UPDATE auth_tokens SET expires_at = $3`+thisToken+` AND expires_at > $4`, expiry, record.At)
 }
 
 // BeginRevoke tells all servers to drop a token from their caches and keep it out.
 func (s *Store) BeginRevoke(ctx context.Context, t Token) error {
-	return s.changeToken(ctx, notices, &job{token: t}, `UPDATE auth_tokens SET revoking = TRUE WHERE id = $1`, t.ID)
+	return s.changeToken(ctx, notices, &job{token: t}, `UPDATE auth_tokens SET revoking = TRUE`+thisToken)
 }
 
 // DeleteToken deletes a token. On a shared database [Store.BeginRevoke] must have come first.
 func (s *Store) DeleteToken(ctx context.Context, t Token, record model.Audit) error {
-	return s.changeToken(ctx, deletions, &job{token: t, record: record}, deleteToken, t.ID)
+	return s.changeToken(ctx, deletions, &job{token: t, record: record}, deleteToken)
 }
 
-// changeToken returns [ErrNotFound] if the job changed nothing. query is how SQLite does it.
+// changeToken returns [ErrNotFound] if the job changed nothing. query is how SQLite does it, and
+// args follow those of thisToken.
 func (s *Store) changeToken(ctx context.Context, q queue, j *job, query string, args ...any) error {
 	j.inTurn = func(ctx context.Context, tx *Tx) (bool, error) {
-		changed, err := tx.exec(ctx, query, args...)
+		changed, err := tx.exec(ctx, query, append([]any{j.token.ID, hashText(j.token.Hash)}, args...)...)
 		if changed > 0 && q != adoptions {
 			tx.entry.Forget = append(tx.entry.Forget, j.token.Hash)
 		}

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
@@ -132,5 +134,24 @@ func TestTheSweepTakesAllThatHasExpiredAndNothingElse(t *testing.T) {
 		if swept, err := s.SweepTokens(t.Context(), noon); err != nil || swept != expired || count(t, s, "auth_tokens") != 2 {
 			t.Errorf("swept %d, %v", swept, err)
 		}
+	})
+}
+
+// Callers pick ids. A write that met the later token would tell servers to forget the earlier one's
+// hash, and a deleted token would live on in their memory.
+func TestAWriteThatWasHeldUpSparesALaterTokenWithTheSameID(t *testing.T) {
+	eachStore(t, func(t *testing.T, s *Store) {
+		ctx, earlier, later := t.Context(), addToken(t, s, newToken("ci")), newToken("other")
+		check(t, s.DeleteToken(ctx, earlier, record("token.revoke")))
+		later.ID, later.ParentID = earlier.ID, "parent"
+		addToken(t, s, later)
+
+		require.ErrorIs(t, s.SetExpiry(ctx, earlier, noon.Add(time.Minute), record("token.renew")), ErrNotFound)
+		require.ErrorIs(t, s.Adopt(ctx, earlier), ErrNotFound)
+		require.ErrorIs(t, s.BeginRevoke(ctx, earlier), ErrNotFound)
+		require.ErrorIs(t, s.DeleteToken(ctx, earlier, record("token.revoke")), ErrNotFound)
+		stored, err := s.Token(ctx, later.ID)
+		check(t, err)
+		require.Equal(t, later, stored)
 	})
 }
