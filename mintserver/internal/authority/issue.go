@@ -244,6 +244,9 @@ func (ts *Tokens) Rotate(ctx context.Context, caller Caller, req client.RotateRe
 		if err != nil {
 			return err
 		}
+		if parent.Hash != caller.hash { // the caller's token is gone, and another has taken its id
+			return store.ErrNotFound
+		}
 		for _, id := range dropped {
 			if err := tx.Audit(ctx, caller.record("token.revoke", row.Principal, "id="+id+" a successor that was never used")); err != nil {
 				return err

@@ -1,0 +1,48 @@
+package authority
+
+import (
+	"log/slog"
+	"net/netip"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+)
+
+func TestARevokedTokenCannotRotateAnotherThatHasTakenItsID(t *testing.T) {
+	t.Parallel()
+	ctx := t.Context()
+	s, err := store.Open(ctx, filepath.Join(t.TempDir(), "aapi.db"), store.Serve)
+	require.NoError(t, err)
+	defer s.Close()
+	a, err := Open(ctx, s, Options{Logger: slog.New(slog.DiscardHandler), MaxStaleness: time.Minute, CacheSize: 10})
+	require.NoError(t, err)
+	defer a.Close()
+	callerOf := func(secret string) Caller {
+		caller, err := a.Authenticate(ctx, secret, netip.Addr{})
+		require.NoError(t, err)
+		require.True(t, caller.Authenticated())
+		return caller
+	}
+	first := token.New()
+	require.NoError(t, a.Bootstrap(ctx, func() (string, error) { return first, nil }))
+	admin := callerOf(first)
+	narrow, err := a.Tokens.CreateToken(ctx, admin, client.CreateTokenRequest{ServiceAccount: "admin", Scope: []string{"read:remote/hub/*"}})
+	require.NoError(t, err)
+
+	heldUp := callerOf(narrow.Token)
+	require.NoError(t, a.Tokens.Revoke(ctx, admin, narrow.ID))
+	wide, err := a.Tokens.CreateToken(ctx, admin, client.CreateTokenRequest{ServiceAccount: "admin", ID: narrow.ID})
+	require.NoError(t, err)
+
+	_, err = a.Tokens.Rotate(ctx, heldUp, client.RotateRequest{})
+	require.Equal(t, refusal.Unauthenticated(), err)
+	_, err = a.Tokens.Rotate(ctx, callerOf(wide.Token), client.RotateRequest{})
+	require.NoError(t, err)
+}
