@@ -1,6 +1,7 @@
 package setup
 
 import (
+	"os"
 	"path/filepath"
 	"testing"
 
@@ -11,7 +12,7 @@ func TestCargosFileKeepsWhatItHad(t *testing.T) {
 	const line = `global-credential-providers = ["cargo:token", "/bin/aapi"]`
 	for before, after := range map[string]string{
 		"":                                    "[registry]\n" + line + "\n",
-		"\ufeff# mine\r\n[net]\r\nretry = 3":  "# mine\n[net]\nretry = 3\n\n[registry]\n" + line + "\n",
+		"\ufeff# mine\r\n[net]\r\nretry = 3":  "\ufeff# mine\r\n[net]\r\nretry = 3\r\n\r\n[registry]\r\n" + line + "\r\n",
 		"[registry] # why\ndefault = 'x'\n":   "[registry] # why\n" + line + "\ndefault = 'x'\n",
 		"registry = { default = 'inline' }\n": "",
 		"not toml":                            "",
@@ -33,7 +34,7 @@ func TestCargosFileKeepsWhatItHad(t *testing.T) {
 		if err := steps[0].Apply(); err != nil {
 			t.Fatal(err)
 		}
-		if got, _ := userfile.Read(path); got != after {
+		if got, _ := os.ReadFile(path); string(got) != after {
 			t.Errorf("%q has become %q", before, got)
 		}
 	}

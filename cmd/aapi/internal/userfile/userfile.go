@@ -2,12 +2,15 @@
 package userfile
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
+
+	"golang.org/x/text/encoding/charmap"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 )
@@ -70,18 +73,67 @@ func Read(path string) (string, error) {
 	return string(text), err
 }
 
+// ReadWestern is [Read] for a format that allows Latin-1, which it takes all to be that is not Unicode.
+func ReadWestern(path string) (string, error) {
+	text, err := Read(path)
+	if err == nil {
+		return text, nil
+	}
+	file, openErr := os.Open(path) //nolint:gosec // the user's own file
+	if openErr != nil {
+		return "", err
+	}
+	defer file.Close()
+	if decoded, again := textfile.ReadFrom(charmap.ISO8859_1.NewDecoder().Reader(file), maxSize); again == nil {
+		return string(decoded), nil
+	}
+	return "", err
+}
+
 // WriteSecret replaces a file in one step with one that only the user can read.
 func WriteSecret(path string, content []byte) error { return replace(path, content, 0o600) }
 
-// Rewrite replaces a file in one step. It keeps the file's mode, and a link that leads to it.
+// Rewrite replaces a file in one step with text as [Read] gives it. It keeps the file's mode, its line
+// endings and byte-order mark if it is UTF-8, and a link that leads to it.
 func Rewrite(path string, content []byte) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
+	path, err := followLinks(path)
+	if err != nil {
+		return err
 	}
-	if info, err := os.Stat(path); err == nil {
-		return replace(path, content, info.Mode().Perm())
+	info, err := os.Stat(path)
+	if err != nil {
+		return WriteSecret(path, content)
 	}
-	return WriteSecret(path, content)
+	old, err := os.ReadFile(path) //nolint:gosec // the user's own file
+	if err != nil {
+		return err
+	}
+	if bytes.Contains(old, []byte("\r\n")) {
+		content = bytes.ReplaceAll(content, []byte("\n"), []byte("\r\n"))
+	}
+	if mark := []byte("\ufeff"); bytes.HasPrefix(old, mark) {
+		content = append(mark, content...)
+	}
+	return replace(path, content, info.Mode().Perm())
+}
+
+// followLinks also follows a link to a file that is yet to be made.
+func followLinks(path string) (string, error) {
+	const most = 40
+	for range most {
+		dir, name := filepath.Split(path) // Dir would drop a ".." before the links ahead of it are followed
+		if resolved, err := filepath.EvalSymlinks(dir); err == nil {
+			dir, path = resolved+string(filepath.Separator), filepath.Join(resolved, name)
+		}
+		target, _ := os.Readlink(path) // it is no link, or not there
+		if target == "" {
+			return path, nil
+		}
+		if path = target; !filepath.IsAbs(target) {
+			path = dir + target
+		}
+	}
+	return "", fmt.Errorf("%s: the links lead in a circle", path)
 }
 
 func replace(path string, content []byte, mode fs.FileMode) error {
