@@ -24,6 +24,7 @@ type Vault struct {
 	api    *api.Client
 	path   string
 	server *client.Client
+	caller []string
 }
 
 // NewVault makes no call. server is where a token revokes itself if Vault will not.
@@ -31,17 +32,17 @@ func NewVault(path string, server *client.Client) (*Vault, error) {
 	if path = strings.Trim(textfile.Trim(path), "/"); path == "" || strings.ContainsAny(path, ":?") || token.Redact(path) != path {
 		return nil, errors.New("ARTIFACTAPI_VAULT_PATH must be a path such as artifactapi/creds/ci")
 	}
-	c, err := newVaultClient()
+	c, caller, err := newVaultClient()
 	if err != nil {
 		return nil, fmt.Errorf("the VAULT_ or BAO_ settings: %s", oneLine(err.Error()))
 	}
-	return &Vault{api: c, path: path, server: server}, nil
+	return &Vault{api: c, path: path, server: server, caller: caller}, nil
 }
 
 // Identity holds the Vault token, since a role may give each caller another scope.
 func (v *Vault) Identity() string {
 	config := v.api.CloneConfig()
-	return fmt.Sprintf("vault %q", []string{config.Address, config.AgentAddress, v.api.Namespace(), v.path, v.api.Token()})
+	return fmt.Sprintf("vault %q %q", []string{config.Address, config.AgentAddress, v.api.Namespace(), v.path, v.api.Token()}, v.caller)
 }
 
 // Get reads the path.

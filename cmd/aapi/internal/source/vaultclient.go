@@ -2,7 +2,9 @@ package source
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"strings"
 	"sync"
@@ -16,28 +18,32 @@ import (
 )
 
 // newVaultClient makes the official client from the process's variables, as the vault and bao commands do.
-func newVaultClient() (*api.Client, error) {
+// caller is all else by which a proxy, which may add a token of its own, can tell who is asking.
+func newVaultClient() (c *api.Client, caller []string, err error) {
 	defer readBaoAsVault()()
 	config := api.DefaultConfig()
 	if config.Error != nil {
-		return nil, config.Error
+		return nil, nil, config.Error
 	}
 	if os.Getenv(api.EnvVaultMaxRetries) == "" {
 		config.MaxRetries = 0 // a read that is repeated after a lost answer leaves a lease behind
 	}
-	c, err := api.NewClient(config)
+	c, err = api.NewClient(config)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	c.SetWrappingLookupFunc(func(string, string) string { return "" })
 	secret := c.Token()
 	if secret == "" {
 		if secret, err = storedVaultToken(os.Getenv); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
 	c.SetToken(textfile.Trim(secret))
-	return c, nil
+	for _, name := range []string{api.EnvVaultHeaders, api.EnvVaultClientCert, api.EnvVaultProxyAddr, api.EnvHTTPProxy} {
+		caller = append(caller, os.Getenv(name))
+	}
+	return c, caller, nil
 }
 
 var environment sync.Mutex
@@ -70,7 +76,12 @@ func readBaoAsVault() (restore func()) {
 // storedVaultToken finds what vault login or bao login has kept. There may be none, as behind an agent.
 func storedVaultToken(env userfile.Env) (string, error) {
 	if path := env("VAULT_TOKEN_PATH"); path != "" {
-		return textfile.ReadSecret(path)
+		secret, err := textfile.ReadSecret(path)
+		if failed, ok := errors.AsType[*fs.PathError](err); ok {
+			// What is no file's name may be the token itself.
+			err = fmt.Errorf("VAULT_TOKEN_PATH must name a file that holds the token: %w", failed.Err)
+		}
+		return secret, err
 	}
 	settings := []string{env.Home(".vault"), env.Home(".bao")}
 	if env("BAO_ADDR") != "" {
