@@ -78,7 +78,12 @@ func (a *app) execute(ctx context.Context, relay *child.Relay, scope, args []str
 			a.warn(fmt.Sprintf("the token %s was not revoked, and lives until its lease ends: %v", token.ID, err))
 		}
 	}()
-	env, err := toolenv.Prepare(toolenv.Job{Site: s.Site, Token: token.Secret, Program: program, Command: args, Environ: a.environ()})
+	environ := a.environ()
+	if s.login != nil && s.login.CACert != "" && a.Getenv("ARTIFACTAPI_CA_CERT") == "" {
+		// The command gets the token in a variable, and with that aapi no longer reads the saved login.
+		environ = append(environ, "ARTIFACTAPI_CA_CERT="+s.login.CACert)
+	}
+	env, err := toolenv.Prepare(toolenv.Job{Site: s.Site, Token: token.Secret, Program: program, Command: args, Environ: environ})
 	if err != nil {
 		return status, err
 	}
