@@ -2,13 +2,12 @@ package toolenv
 
 import (
 	"cmp"
+	"encoding/xml"
 	"errors"
 	"fmt"
-	"maps"
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/beevik/etree"
@@ -45,7 +44,7 @@ func (e *Environment) maven() error {
 		server := etree.NewElement("server")
 		server.CreateElement("id").SetText(id)
 		server.CreateElement("username").SetText(site.User)
-		server.CreateElement("password").SetText("${env." + tokenVariable + "}")
+		server.CreateElement("password").SetText("${env." + e.siteVariable() + "}")
 		for _, old := range servers.SelectElements("server") {
 			if childText(old, "id") == id {
 				servers.RemoveChild(old)
@@ -93,56 +92,6 @@ func (e *Environment) mavenConf() string {
 	return ""
 }
 
-// mavenRepositories returns the ids of the mirrors and repositories on the site. Maven sends a login to
-// whatever has its id, so an id that also stands for another host is left out.
-func (e *Environment) mavenRepositories(global string) []string {
-	modules, _ := filepath.Glob("*/pom.xml") // the pattern is valid
-	files := slices.Concat([]string{global, e.user.Home(".m2", "settings.xml"), "settings.xml", ".mvn/settings.xml", "pom.xml"}, modules)
-	for _, arg := range e.job.Command {
-		if path := arg[strings.LastIndex(arg, "=")+1:]; strings.HasSuffix(path, ".xml") {
-			files = append(files, path)
-		}
-	}
-	properties := map[string]string{}
-	var repositories []*etree.Element
-	for _, path := range files {
-		root, err := readXML(userfile.FirstThere(path), "")
-		if err != nil {
-			continue // Maven says so itself, if it needs the file
-		}
-		for _, property := range root.FindElements(".//properties/*") {
-			properties[property.Tag] = cmp.Or(properties[property.Tag], strings.TrimSpace(property.Text()))
-		}
-		for _, tag := range []string{"mirror", "repository", "pluginRepository", "snapshotRepository"} {
-			repositories = append(repositories, root.FindElements(".//"+tag+"[id][url]")...)
-		}
-	}
-	ours := map[string]bool{}
-	for _, repository := range repositories {
-		id := e.fillMaven(childText(repository, "id"), properties)
-		soFar, seen := ours[id]
-		ours[id] = (soFar || !seen) && e.job.Site.Owns(e.fillMaven(childText(repository, "url"), properties))
-	}
-	maps.DeleteFunc(ours, func(_ string, owned bool) bool { return !owned })
-	return slices.Sorted(maps.Keys(ours))
-}
-
-var mavenProperty = regexp.MustCompile(`\$\{[^}]+\}`)
-
-func (e *Environment) fillMaven(text string, properties map[string]string) string {
-	const depth, longest = 3, 4 << 10
-	for i := 0; i < depth && len(text) < longest; i++ {
-		text = mavenProperty.ReplaceAllStringFunc(text, func(found string) string {
-			name := found[2 : len(found)-1]
-			if variable, ok := strings.CutPrefix(name, "env."); ok {
-				return cmp.Or(lookUp(e.Variables, variable), found)
-			}
-			return cmp.Or(properties[name], found)
-		})
-	}
-	return text
-}
-
 func childText(parent *etree.Element, tag string) string {
 	if child := parent.SelectElement(tag); child != nil {
 		return strings.TrimSpace(child.Text())
@@ -152,11 +101,12 @@ func childText(parent *etree.Element, tag string) string {
 
 // readXML returns the root of a file, or of ifEmpty.
 func readXML(path, ifEmpty string) (*etree.Element, error) {
-	text, err := userfile.Read(path)
+	text, err := userfile.ReadWestern(path)
 	if err != nil {
 		return nil, err
 	}
 	document := etree.NewDocument()
+	document.ReadSettings.Entity = xml.HTMLEntity // Maven knows them too
 	if err := document.ReadFromString(cmp.Or(text, ifEmpty)); err != nil || document.Root() == nil {
 		return nil, fmt.Errorf("%s is not XML", path)
 	}

@@ -35,9 +35,9 @@ func (e *Environment) curl(theirs string) error {
 	if err != nil {
 		return err
 	}
-	own := curlNetrcFile.FindStringSubmatch(settings)
-	if own != nil {
-		theirs = own[1] + own[2]
+	own := curlNetrcFile.FindAllStringSubmatch(settings, -1)
+	for _, setting := range own { // the last counts
+		theirs = setting[1] + setting[2]
 	}
 	text, err := e.netrcFrom(theirs, own != nil)
 	if err != nil {

@@ -5,6 +5,7 @@
 package toolenv
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -65,12 +66,20 @@ func Prepare(job Job) (*Environment, error) {
 	e.unset(tokenVariable + "_FILE")
 	e.set("ARTIFACTAPI_URL", job.Site.URL)
 	e.set(tokenVariable, job.Token)
+	e.set(e.siteVariable(), job.Token)
 	for _, tool := range tools {
 		if err := tool.setUp(e); err != nil {
 			e.Warnings = append(e.Warnings, fmt.Sprintf("%s will not get the token: %v", tool.names, err))
 		}
 	}
 	return e, nil
+}
+
+// siteVariable holds the token for files that name it beside a host. They cannot name ARTIFACTAPI_TOKEN,
+// to which a script, or an aapi exec inside this one, may give another server's.
+func (e *Environment) siteVariable() string {
+	sum := sha256.Sum256([]byte(e.job.Site.Origin()))
+	return fmt.Sprintf("AAPI_TOKEN_%X", sum[:8])
 }
 
 func named(entry, name string) bool {
