@@ -33,10 +33,10 @@ func (r *Replica) housekeep(ctx context.Context) {
 func (r *Replica) sweep(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, sweepTimeout)
 	defer cancel()
-	_, err := r.store.SweepTokens(ctx, r.Now())
-	errs := []error{err, r.store.SweepLines(ctx), r.store.TrimFeed(ctx)}
+	_, err := r.store.Sweep.Tokens(ctx, r.Now())
+	errs := []error{err, r.store.Sweep.Lines(ctx), r.store.Sweep.Feed(ctx)}
 	if retention := r.options.AuditRetention; retention > 0 {
-		_, err = r.store.SweepAudit(ctx, r.Now().Add(-retention))
+		_, err = r.store.Sweep.Audit(ctx, r.Now().Add(-retention))
 		errs = append(errs, err)
 	}
 	if r.store.Shared() {

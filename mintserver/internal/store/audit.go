@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
@@ -46,9 +45,4 @@ func auditQuery(filter client.AuditFilter, beforeID int64, limit int) (string, [
 	where(!filter.Until.IsZero(), "at < ?", filter.Until)
 	return `SELECT id, at, actor, actor_token_id, address, action, principal, detail FROM auth_audit WHERE ` +
 		strings.Join(conditions, " AND ") + ` ORDER BY id DESC LIMIT $1`, args
-}
-
-// SweepAudit deletes the records from before a time, and returns how many.
-func (s *Store) SweepAudit(ctx context.Context, before time.Time) (int64, error) {
-	return s.deleteInChunks(ctx, s.sweepQuery("auth_audit", "at"), before)
 }

@@ -97,7 +97,7 @@ func TestRetentionGoesByTimeEvenIfAClockWasOnceAhead(t *testing.T) {
 	eachStore(t, func(t *testing.T, s *Store) {
 		seedAudit(t, s, sweepChunk, noon)
 		seedAudit(t, s, sweepChunk+1, noon.Add(-time.Second))
-		if swept, err := s.SweepAudit(t.Context(), noon); err != nil || swept != sweepChunk+1 || count(t, s, "auth_audit") != sweepChunk {
+		if swept, err := s.Sweep.Audit(t.Context(), noon); err != nil || swept != sweepChunk+1 || count(t, s, "auth_audit") != sweepChunk {
 			t.Errorf("swept %d, %v", swept, err)
 		}
 	})

@@ -193,7 +193,7 @@ func TestTheFeedSaysWhenItCannotBeFollowed(t *testing.T) {
 			"trimmed": func(Position) {
 				execute(t, s, `UPDATE auth_head SET seq = seq + $1`, feedLength)
 				apply(t, s, readGrant("ci", "remote/a"))
-				check(t, s.TrimFeed(t.Context()))
+				check(t, s.Sweep.Feed(t.Context()))
 			},
 		} {
 			_, at := load(t, s)

@@ -134,9 +134,3 @@ func (e *Entry) decode(text string) error {
 	}
 	return nil
 }
-
-// TrimFeed drops old entries.
-func (s *Store) TrimFeed(ctx context.Context) error {
-	_, err := s.writes.session().exec(ctx, `DELETE FROM auth_feed WHERE seq < (SELECT seq FROM auth_head) - $1`, feedLength)
-	return err
-}

@@ -154,23 +154,3 @@ func (tx *Tx) lineIDs(ctx context.Context, from TokenRef) ([]string, error) {
 	}
 	return ids, err
 }
-
-// SweepLines forgets tokens that are gone and have no successor left, up to sweepChunk at a call.
-func (s *Store) SweepLines(ctx context.Context) error {
-	ends, err := queryAll(ctx, s.reads.session(), scanValue[string], `SELECT token_id FROM auth_token_lines WHERE `+leadsNowhere+` LIMIT $1`, sweepChunk)
-	if err != nil || len(ends) == 0 {
-		return err
-	}
-	// Under the lock, since a rotation that began before its token was revoked may yet add a successor.
-	return s.Write(ctx, func(tx *Tx) error {
-		for i := 0; i < min(len(ends), sweepChunk); i++ {
-			before, err := queryAll(ctx, tx.session, scanValue[string],
-				`DELETE FROM auth_token_lines WHERE token_id = $1 AND `+leadsNowhere+` RETURNING COALESCE(predecessor_id, '')`, ends[i])
-			if err != nil {
-				return err
-			}
-			ends = append(ends, before...)
-		}
-		return nil
-	})
-}

@@ -19,7 +19,7 @@ func TestALineIsRememberedAsLongAsASuccessorLives(t *testing.T) {
 		}
 		for _, step := range []struct{ revoked, remembered int }{{0, 4}, {1, 4}, {3, 3}, {2, 0}} {
 			check(t, s.DeleteToken(ctx, line[step.revoked], record("token.revoke")))
-			check(t, s.SweepLines(ctx))
+			check(t, s.Sweep.Lines(ctx))
 			_, err := s.FindTokenByHash(ctx, line[0].Hash)
 			if n := count(t, s, "auth_token_lines"); n != step.remembered || errors.Is(err, ErrNotFound) != (n == 0) {
 				t.Errorf("after revoking number %d, %d are remembered, and the first gives %v", step.revoked, n, err)

@@ -60,9 +60,9 @@ func TestListsAndSweepsUseIndexes(t *testing.T) {
 			{"records of a principal", "auth_audit_principal", byPrincipal, principalArgs},
 			{"records of an actor", "auth_audit_actor", byActor, actorArgs},
 			{"a later page of records", "id", nextRecords, nextArgs},
-			{"a sweep of no tokens", "auth_tokens_expiry", s.sweepQuery("auth_tokens", "expires_at"), []any{noon, sweepChunk}},
-			{"a sweep of all tokens", "auth_tokens_expiry", s.sweepQuery("auth_tokens", "expires_at"), []any{later, sweepChunk}},
-			{"a sweep of records", "auth_audit_at", s.sweepQuery("auth_audit", "at"), []any{later, sweepChunk}},
+			{"a sweep of no tokens", "auth_tokens_expiry", s.Sweep.query("auth_tokens", "expires_at"), []any{noon, sweepChunk}},
+			{"a sweep of all tokens", "auth_tokens_expiry", s.Sweep.query("auth_tokens", "expires_at"), []any{later, sweepChunk}},
+			{"a sweep of records", "auth_audit_at", s.Sweep.query("auth_audit", "at"), []any{later, sweepChunk}},
 		} {
 			if steps := plan(t, s, c.query, c.args...); wholeTable.MatchString(steps) || !strings.Contains(steps, c.index) {
 				t.Errorf("%s:\n%s", c.name, steps)

@@ -129,9 +129,9 @@ func TestLosingARaceForARowIsNoErrorWhateverTheDefaultIsolation(t *testing.T) {
 		{"Unlock", retakeLock, func() error { return s.Unlock(ctx, "x", "first") }},
 		{"DropReplica", `UPDATE auth_replicas SET applied = 1`, func() error { return s.DropReplica(ctx, Replica{ID: "b", Beat: 1}) }},
 		{"SweepLocks", retakeLock, func() error { return s.SweepLocks(ctx) }},
-		{"TrimFeed", `DELETE FROM auth_feed`, func() error {
+		{"Sweep.Feed", `DELETE FROM auth_feed`, func() error {
 			_, err := s.writes.session().exec(ctx, `UPDATE auth_head SET seq = $1`, feedLength+1)
-			return errors.Join(err, s.TrimFeed(ctx))
+			return errors.Join(err, s.Sweep.Feed(ctx))
 		}},
 	} {
 		rival, err := s.lookups.db.BeginTx(ctx, nil)

@@ -24,6 +24,7 @@ type Store struct {
 	// Each kind of work has connections of its own, so that a flood of one cannot starve another.
 	Reader
 	Locks
+	Sweep   Sweeper
 	writes  *pool
 	lookups *pool // of tokens that are not in memory
 	feed    *pool
@@ -62,6 +63,7 @@ func Open(ctx context.Context, location string, mode Mode) (*Store, error) {
 	default:
 		err = s.openSQLite(location, mode)
 	}
+	s.Sweep = Sweeper{s}
 	s.Locks = Locks{changes: s.writes, queries: s.reads}
 	if err == nil && mode == Serve && !s.Shared() {
 		err = s.File.serve(ctx, s.migrate)

@@ -182,23 +182,3 @@ func (s *Store) TouchTokens(ctx context.Context, ids []string, at time.Time) err
 	}
 	return nil
 }
-
-// SweepTokens deletes the tokens that expired before a time, and returns how many.
-func (s *Store) SweepTokens(ctx context.Context, before time.Time) (int64, error) {
-	return s.deleteInChunks(ctx, s.sweepQuery("auth_tokens", "expires_at"), before)
-}
-
-// sweepQuery deletes up to $2 rows whose time is before $1.
-func (s *Store) sweepQuery(table, column string) string {
-	return `DELETE FROM ` + table + ` WHERE id ` + s.among(`SELECT id FROM `+table+` WHERE `+column+` < $1 ORDER BY `+column+` LIMIT $2`)
-}
-
-// deleteInChunks keeps each transaction short, so that requests get their turn in between.
-func (s *Store) deleteInChunks(ctx context.Context, query string, before time.Time) (total int64, err error) {
-	for {
-		deleted, err := s.writes.session().exec(ctx, query, before, sweepChunk)
-		if total += deleted; err != nil || deleted < sweepChunk {
-			return total, err
-		}
-	}
-}

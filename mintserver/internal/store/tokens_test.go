@@ -131,7 +131,7 @@ func TestTheSweepTakesAllThatHasExpiredAndNothingElse(t *testing.T) {
 		endless.ExpiresAt = time.Time{}
 		addToken(t, s, endless)
 		addToken(t, s, newToken("ci"))
-		if swept, err := s.SweepTokens(t.Context(), noon); err != nil || swept != expired || count(t, s, "auth_tokens") != 2 {
+		if swept, err := s.Sweep.Tokens(t.Context(), noon); err != nil || swept != expired || count(t, s, "auth_tokens") != 2 {
 			t.Errorf("swept %d, %v", swept, err)
 		}
 	})

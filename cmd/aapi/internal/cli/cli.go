@@ -30,6 +30,7 @@ type Process struct {
 // app is what the commands share.
 type app struct {
 	printer
+	connect connector
 }
 
 // exitCode ends the process with a code and no message, for an outcome that has been printed already.
@@ -49,6 +50,7 @@ const failureCode = "failure-code"
 // Main runs a command line and returns the exit code.
 func Main(ctx context.Context, args []string, process Process) int {
 	a := &app{printer: printer{Process: process}}
+	a.connect = connector{&a.printer}
 	root := a.rootCommand()
 	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
 	root.SetIn(a.Stdin)

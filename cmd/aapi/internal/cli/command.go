@@ -53,7 +53,7 @@ func offline(use, short string, run func(ctx context.Context, args []string) err
 // online is [offline] for a command that talks to the server.
 func (a *app) online(use, short string, run func(ctx context.Context, c *client.Client, args []string) error) *cobra.Command {
 	return offline(use, short, func(ctx context.Context, args []string) error {
-		c, err := a.client()
+		c, err := a.connect.client()
 		if err != nil {
 			return err
 		}

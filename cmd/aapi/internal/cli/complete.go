@@ -25,7 +25,7 @@ func (a *app) complete(cmd *cobra.Command, sources ...candidates) *cobra.Command
 		}
 		ctx, cancel := context.WithTimeout(cmd.Context(), completionTimeout)
 		defer cancel()
-		c, _ := a.client() // completion stays quiet
+		c, _ := a.connect.client() // completion stays quiet
 		return sources[len(args)](ctx, c), cobra.ShellCompDirectiveNoFileComp
 	}
 	return cmd

@@ -21,16 +21,19 @@ const (
 	maxPEMSize  = 4 << 20
 )
 
+// connector finds the server and the token that a command uses: in variables, in the saved login or in Vault.
+type connector struct{ *printer }
+
 // clientConfig reads how to reach the server, without a token. login, which may be nil, fills in for
 // variables that are not set.
-func (a *app) clientConfig(login *source.Login) (client.Config, error) {
+func (k connector) clientConfig(login *source.Login) (client.Config, error) {
 	if login != nil {
-		return a.clientConfigAt(login.URL, login)
+		return k.clientConfigAt(login.URL, login)
 	}
-	return a.clientConfigAt(cmp.Or(a.Getenv("ARTIFACTAPI_URL"), defaultURL), nil)
+	return k.clientConfigAt(cmp.Or(k.Getenv("ARTIFACTAPI_URL"), defaultURL), nil)
 }
 
-func (a *app) clientConfigAt(address string, login *source.Login) (cfg client.Config, err error) {
+func (k connector) clientConfigAt(address string, login *source.Login) (cfg client.Config, err error) {
 	cfg.Timeout = callTimeout
 	if cfg.BaseURL, err = client.NormalizeURL(address); err != nil {
 		return cfg, fmt.Errorf("ARTIFACTAPI_URL: %w", err)
@@ -38,7 +41,7 @@ func (a *app) clientConfigAt(address string, login *source.Login) (cfg client.Co
 	cfg.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	var pems [3][]byte
 	for i, name := range []string{"ARTIFACTAPI_CA_CERT", "ARTIFACTAPI_CLIENT_CERT", "ARTIFACTAPI_CLIENT_KEY"} {
-		path := a.Getenv(name)
+		path := k.Getenv(name)
 		if i == 0 && login != nil {
 			path = cmp.Or(path, login.CACert)
 		}
@@ -64,24 +67,24 @@ func (a *app) clientConfigAt(address string, login *source.Login) (cfg client.Co
 }
 
 // serverAt returns a client without a token.
-func (a *app) serverAt(address string, login *source.Login) (*client.Client, error) {
-	cfg, err := a.clientConfigAt(address, login)
+func (k connector) serverAt(address string, login *source.Login) (*client.Client, error) {
+	cfg, err := k.clientConfigAt(address, login)
 	if err != nil {
 		return nil, err
 	}
 	return client.New(cfg)
 }
 
-func (a *app) client() (*client.Client, error) {
-	login, err := a.savedLogin()
+func (k connector) client() (*client.Client, error) {
+	login, err := k.savedLogin()
 	if err != nil {
 		return nil, err
 	}
-	cfg, err := a.clientConfig(login)
+	cfg, err := k.clientConfig(login)
 	if err != nil {
 		return nil, err
 	}
-	if cfg.Token, err = a.secret("ARTIFACTAPI_TOKEN"); err != nil {
+	if cfg.Token, err = k.secret("ARTIFACTAPI_TOKEN"); err != nil {
 		return nil, err
 	}
 	if login != nil {
@@ -102,8 +105,8 @@ func (a *app) client() (*client.Client, error) {
 }
 
 // secret reads a variable, or the file that its _FILE form names.
-func (a *app) secret(name string) (string, error) {
-	value, path := textfile.Trim(a.Getenv(name)), a.Getenv(name+"_FILE")
+func (k connector) secret(name string) (string, error) {
+	value, path := textfile.Trim(k.Getenv(name)), k.Getenv(name+"_FILE")
 	if path == "" {
 		return value, nil
 	}

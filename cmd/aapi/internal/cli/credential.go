@@ -37,7 +37,7 @@ func Arguments(line []string) []string {
 func (a *app) credentialCommand() *cobra.Command {
 	protocol := func(use, short string, speak func(helper.Helper, context.Context, string) error) *cobra.Command {
 		return offline(use, short, func(ctx context.Context, args []string) error {
-			h, err := a.helper()
+			h, err := a.connect.helper()
 			if err != nil {
 				return err
 			}
@@ -59,7 +59,7 @@ func (a *app) credentialCommand() *cobra.Command {
 
 // answerDocker tells of a failure on standard output, where docker reads it.
 func (a *app) answerDocker(ctx context.Context, args []string) error {
-	h, err := a.helper()
+	h, err := a.connect.helper()
 	if err == nil {
 		err = h.Docker(ctx, args[0])
 	}
@@ -75,22 +75,22 @@ func (a *app) answerDocker(ctx context.Context, args []string) error {
 }
 
 // helper answers for no host if no server is set, so that a tool goes on to its other sources.
-func (a *app) helper() (helper.Helper, error) {
-	s, err := a.supply()
-	if err != nil && a.Getenv("ARTIFACTAPI_URL") != "" {
+func (k connector) helper() (helper.Helper, error) {
+	s, err := k.supply()
+	if err != nil && k.Getenv("ARTIFACTAPI_URL") != "" {
 		return helper.Helper{}, err
 	}
 	if err != nil && !errors.Is(err, errNoServer) {
-		a.warn(err.Error())
+		k.warn(err.Error())
 	}
-	return helper.Helper{Site: s.Site, In: a.Stdin, Out: a.Stdout, Token: func(ctx context.Context) (source.Offer, error) {
-		src, server, err := a.source(s)
+	return helper.Helper{Site: s.Site, In: k.Stdin, Out: k.Stdout, Token: func(ctx context.Context) (source.Offer, error) {
+		src, server, err := k.source(s)
 		if err != nil {
 			return source.Offer{}, err
 		}
 		defer server.Close()
-		offer, err := source.Cache{Dir: source.CacheDir(a.Getenv), Server: server}.Get(ctx, src)
-		a.warn(offer.Warnings...)
+		offer, err := source.Cache{Dir: source.CacheDir(k.Getenv), Server: server}.Get(ctx, src)
+		k.warn(offer.Warnings...)
 		return offer, err
 	}}, nil
 }

@@ -60,11 +60,11 @@ func (a *app) execute(ctx context.Context, relay *child.Relay, scope, args []str
 	if err != nil {
 		return status, err
 	}
-	s, err := a.supply()
+	s, err := a.connect.supply()
 	if err != nil {
 		return status, err
 	}
-	src, server, err := a.source(s)
+	src, server, err := a.connect.source(s)
 	if err != nil {
 		return status, err
 	}
@@ -78,7 +78,7 @@ func (a *app) execute(ctx context.Context, relay *child.Relay, scope, args []str
 			a.warn(fmt.Sprintf("the token %s was not revoked, and lives until its lease ends: %v", token.ID, err))
 		}
 	}()
-	environ := a.environ()
+	environ := a.connect.environ()
 	if s.login != nil && s.login.CACert != "" && a.Getenv("ARTIFACTAPI_CA_CERT") == "" {
 		// The command gets the token in a variable, and with that aapi no longer reads the saved login.
 		environ = append(environ, "ARTIFACTAPI_CA_CERT="+s.login.CACert)

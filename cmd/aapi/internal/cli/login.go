@@ -49,20 +49,20 @@ func (a *app) loginCommand() *cobra.Command {
 		}
 		former, _ := source.ReadLogin(a.Getenv) // logging in again is the cure for a damaged one
 		known := former
-		if known != nil && (!flags.save || !a.meansServer(known.URL)) {
+		if known != nil && (!flags.save || !a.connect.meansServer(known.URL)) {
 			known = nil
 		}
-		cfg, err := a.clientConfig(known)
+		cfg, err := a.connect.clientConfig(known)
 		if err != nil {
 			return err
 		}
-		issued, err := a.logIn(ctx, cfg, flags, order)
+		issued, err := dialog{&a.printer}.logIn(ctx, cfg, flags, order)
 		if err != nil {
 			return err
 		}
 		fmt.Fprintf(a.Stderr, "Logged in as %s. The token expires at %s.\n", printable(issued.Principal), formatOptionalTime(issued.ExpiresAt))
 		if flags.save {
-			return a.saveLogin(ctx, cfg.BaseURL, issued, former)
+			return a.connect.saveLogin(ctx, cfg.BaseURL, issued, former)
 		}
 		return a.say(issued, "%s", issued.Token)
 	})
@@ -104,7 +104,10 @@ func (f loginFlags) order(given func(flag string) bool) (terminallogin.Order, er
 	return order, nil
 }
 
-func (a *app) logIn(ctx context.Context, cfg client.Config, flags loginFlags, order terminallogin.Order) (client.IssuedToken, error) {
+// dialog takes a person through a login, at the terminal or in a browser.
+type dialog struct{ *printer }
+
+func (d dialog) logIn(ctx context.Context, cfg client.Config, flags loginFlags, order terminallogin.Order) (client.IssuedToken, error) {
 	server := newLoginServer(cfg)
 	if err := server.checkLoginIsOn(ctx); err != nil {
 		return client.IssuedToken{}, err
@@ -112,12 +115,12 @@ func (a *app) logIn(ctx context.Context, cfg client.Config, flags loginFlags, or
 	ctx, cancel := context.WithTimeoutCause(ctx, loginTimeout, errors.New("nobody logged in for ten minutes: run aapi login again"))
 	defer cancel()
 	if flags.username == "" {
-		return a.logInWithBrowser(ctx, server, order, flags.noBrowser)
+		return d.logInWithBrowser(ctx, server, order, flags.noBrowser)
 	}
 	if !server.private() {
 		return client.IssuedToken{}, errors.New("ARTIFACTAPI_URL is not https, so the password would travel in the clear")
 	}
-	password, err := a.ask(ctx, "Password: ")
+	password, err := d.ask(ctx, "Password: ")
 	if err != nil {
 		return client.IssuedToken{}, err
 	}
@@ -125,13 +128,13 @@ func (a *app) logIn(ctx context.Context, cfg client.Config, flags loginFlags, or
 }
 
 // ask reads one secret line, without an echo if it is typed.
-func (a *app) ask(ctx context.Context, prompt string) (string, error) {
-	read := func() ([]byte, error) { return bufio.NewReader(io.LimitReader(a.Stdin, maxTypedBytes)).ReadBytes('\n') }
-	if file, ok := a.Stdin.(*os.File); ok {
+func (d dialog) ask(ctx context.Context, prompt string) (string, error) {
+	read := func() ([]byte, error) { return bufio.NewReader(io.LimitReader(d.Stdin, maxTypedBytes)).ReadBytes('\n') }
+	if file, ok := d.Stdin.(*os.File); ok {
 		terminal := int(file.Fd())
 		if state, err := term.GetState(terminal); err == nil {
-			fmt.Fprint(a.Stderr, prompt)
-			defer fmt.Fprintln(a.Stderr)
+			fmt.Fprint(d.Stderr, prompt)
+			defer fmt.Fprintln(d.Stderr)
 			defer func() { _ = term.Restore(terminal, state) }() // after Ctrl-C the echo would stay off
 			read = func() ([]byte, error) { return term.ReadPassword(terminal) }
 		}

@@ -19,7 +19,7 @@ import (
 
 var errDeclined = errors.New("the login was declined in the browser")
 
-func (a *app) logInWithBrowser(ctx context.Context, server loginServer, order terminallogin.Order, elsewhere bool) (client.IssuedToken, error) {
+func (d dialog) logInWithBrowser(ctx context.Context, server loginServer, order terminallogin.Order, elsewhere bool) (client.IssuedToken, error) {
 	verifier := rand.Text() + rand.Text()
 	request := terminallogin.Request{Order: order, Challenge: terminallogin.Challenge(verifier)}
 	redeem := func(code string) (client.IssuedToken, error) {
@@ -29,8 +29,8 @@ func (a *app) logInWithBrowser(ctx context.Context, server loginServer, order te
 		return server.tradeCode(ctx, terminallogin.Exchange{Order: order, Code: code, Verifier: verifier})
 	}
 	if elsewhere {
-		fmt.Fprintf(a.Stderr, "Open this in a browser, confirm, and paste the code here:\n\n  %s\n\n", server.pageURL(request))
-		code, err := a.ask(ctx, "Code: ")
+		fmt.Fprintf(d.Stderr, "Open this in a browser, confirm, and paste the code here:\n\n  %s\n\n", server.pageURL(request))
+		code, err := d.ask(ctx, "Code: ")
 		if err != nil {
 			return client.IssuedToken{}, err
 		}
@@ -42,8 +42,8 @@ func (a *app) logInWithBrowser(ctx context.Context, server loginServer, order te
 	}
 	request.Port = netip.MustParseAddrPort(listener.Addr().String()).Port()
 	page := server.pageURL(request)
-	fmt.Fprintf(a.Stderr, "Confirm in your browser. If none opens, go to:\n\n  %s\n\nFor a browser on another machine, run aapi login --no-browser.\n", page)
-	a.openBrowser(page)
+	fmt.Fprintf(d.Stderr, "Confirm in your browser. If none opens, go to:\n\n  %s\n\nFor a browser on another machine, run aapi login --no-browser.\n", page)
+	d.openBrowser(page)
 	return awaitBrowser(ctx, listener, request.Challenge, redeem)
 }
 
@@ -93,9 +93,9 @@ func tellBrowser(w http.ResponseWriter, err error) {
 }
 
 // openBrowser may fail unnoticed, since the address has been printed.
-func (a *app) openBrowser(page string) {
+func (d dialog) openBrowser(page string) {
 	command := []string{"xdg-open"}
-	switch chosen := a.Getenv("BROWSER"); {
+	switch chosen := d.Getenv("BROWSER"); {
 	case chosen != "":
 		command = []string{chosen}
 	case runtime.GOOS == "darwin":

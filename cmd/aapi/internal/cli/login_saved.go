@@ -14,59 +14,59 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 )
 
-func (a *app) hasTokenVariable() bool {
-	return textfile.Trim(a.Getenv("ARTIFACTAPI_TOKEN")) != "" || a.Getenv("ARTIFACTAPI_TOKEN_FILE") != ""
+func (k connector) hasTokenVariable() bool {
+	return textfile.Trim(k.Getenv("ARTIFACTAPI_TOKEN")) != "" || k.Getenv("ARTIFACTAPI_TOKEN_FILE") != ""
 }
 
 // savedLogin returns the saved login, unless the variables give a token or name another server.
-func (a *app) savedLogin() (*source.Login, error) {
-	if a.hasTokenVariable() {
+func (k connector) savedLogin() (*source.Login, error) {
+	if k.hasTokenVariable() {
 		return nil, nil
 	}
-	login, err := source.ReadLogin(a.Getenv)
-	if login == nil || !a.meansServer(login.URL) {
+	login, err := source.ReadLogin(k.Getenv)
+	if login == nil || !k.meansServer(login.URL) {
 		return nil, err
 	}
 	return login, nil
 }
 
 // meansServer reports whether ARTIFACTAPI_URL is that address, or is not set.
-func (a *app) meansServer(address string) bool {
-	given := a.Getenv("ARTIFACTAPI_URL")
+func (k connector) meansServer(address string) bool {
+	given := k.Getenv("ARTIFACTAPI_URL")
 	normal, _ := client.NormalizeURL(given) // a bad one is reported where it is used
 	return given == "" || normal == address
 }
 
 // saveLogin revokes the login that it replaces, which nobody could use or log out of any more.
-func (a *app) saveLogin(ctx context.Context, address string, issued client.IssuedToken, former *source.Login) error {
+func (k connector) saveLogin(ctx context.Context, address string, issued client.IssuedToken, former *source.Login) error {
 	login := source.Login{URL: address, Principal: issued.Principal, TokenID: issued.ID, Token: issued.Token}
 	if issued.ExpiresAt != nil {
 		login.ExpiresAt = *issued.ExpiresAt
 	}
 	var err error
-	if path := a.Getenv("ARTIFACTAPI_CA_CERT"); path != "" {
+	if path := k.Getenv("ARTIFACTAPI_CA_CERT"); path != "" {
 		login.CACert, err = filepath.Abs(path)
 	} else if former != nil && former.URL == address {
 		login.CACert = former.CACert
 	}
 	if err == nil {
-		err = login.Save(a.Getenv)
+		err = login.Save(k.Getenv)
 	}
 	if err != nil {
-		return errors.Join(fmt.Errorf("the login was not saved: %w", err), a.revokeLogin(ctx, &login))
+		return errors.Join(fmt.Errorf("the login was not saved: %w", err), k.revokeLogin(ctx, &login))
 	}
 	if former != nil {
-		if err := a.revokeLogin(ctx, former); err != nil {
-			a.warn(fmt.Sprintf("the former login to %s, token %s, was not revoked: %s", former.URL, former.TokenID, explain(err)))
+		if err := k.revokeLogin(ctx, former); err != nil {
+			k.warn(fmt.Sprintf("the former login to %s, token %s, was not revoked: %s", former.URL, former.TokenID, explain(err)))
 		} else if former.URL != address {
-			a.tell("Logged out of %s, since one login is kept.", former.URL)
+			k.tell("Logged out of %s, since one login is kept.", former.URL)
 		}
 	}
-	return a.done("saved the login to %s in %s", address, source.LoginPath(a.Getenv))
+	return k.done("saved the login to %s in %s", address, source.LoginPath(k.Getenv))
 }
 
-func (a *app) revokeLogin(ctx context.Context, login *source.Login) error {
-	server, err := a.serverAt(login.URL, login)
+func (k connector) revokeLogin(ctx context.Context, login *source.Login) error {
+	server, err := k.serverAt(login.URL, login)
 	if err != nil {
 		return err
 	}
@@ -77,9 +77,9 @@ func (a *app) revokeLogin(ctx context.Context, login *source.Login) error {
 func (a *app) logoutCommand() *cobra.Command {
 	return offline("logout", "Revoke and forget the saved login, and the tokens that helpers have cached", func(ctx context.Context, _ []string) error {
 		cleared, cacheErr := source.Cache{Dir: source.CacheDir(a.Getenv)}.Clear(ctx, func(address string) (*client.Client, error) {
-			return a.serverAt(address, nil)
+			return a.connect.serverAt(address, nil)
 		})
-		result, err := a.logOut(ctx)
+		result, err := a.connect.logOut(ctx)
 		if err := errors.Join(err, cacheErr); err != nil {
 			return err
 		}
@@ -90,14 +90,14 @@ func (a *app) logoutCommand() *cobra.Command {
 	})
 }
 
-func (a *app) logOut(ctx context.Context) (result string, err error) {
-	login, err := source.ReadLogin(a.Getenv)
+func (k connector) logOut(ctx context.Context) (result string, err error) {
+	login, err := source.ReadLogin(k.Getenv)
 	if login == nil {
 		return "there is no saved login", err
 	}
-	path := source.LoginPath(a.Getenv)
+	path := source.LoginPath(k.Getenv)
 	if _, expired := login.Live(); expired == nil {
-		if err := a.revokeLogin(ctx, login); err != nil {
+		if err := k.revokeLogin(ctx, login); err != nil {
 			return "", fmt.Errorf("the token was not revoked, so %s is kept: %s", path, explain(err))
 		}
 	}

@@ -61,7 +61,7 @@ func (a *app) policyFileCommand(use, short string, send func(context.Context, *c
 		if err != nil {
 			return err
 		}
-		c, err := a.client()
+		c, err := a.connect.client()
 		if err != nil {
 			return err
 		}

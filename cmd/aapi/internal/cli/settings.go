@@ -72,7 +72,7 @@ func (a *app) lookUp(cmd *cobra.Command, s setting) (value, source string, err e
 		return value, source, err
 	}
 	if s.secret {
-		value, err = a.secret(s.variable())
+		value, err = a.connect.secret(s.variable())
 		return value, s.variable(), err
 	}
 	return textfile.Trim(a.Getenv(s.variable())), s.variable(), nil

@@ -20,7 +20,7 @@ func (a *app) setupCommand() *cobra.Command {
 		if !known {
 			return fmt.Errorf("there is no set-up for %q, only for %s: aapi exec serves other tools", args[0], strings.Join(tools, ", "))
 		}
-		s, err := a.supply()
+		s, err := a.connect.supply()
 		if err != nil {
 			return err
 		}
@@ -28,7 +28,7 @@ func (a *app) setupCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		steps, err := plan(setup.Machine{Site: s.Site, Program: program, Environ: a.environ(), Env: a.Getenv}, ctx)
+		steps, err := plan(setup.Machine{Site: s.Site, Program: program, Environ: a.connect.environ(), Env: a.Getenv}, ctx)
 		if err != nil {
 			return err
 		}

@@ -29,17 +29,17 @@ type supply struct {
 	login *source.Login // nil unless it is what counts
 }
 
-func (a *app) supply() (s supply, err error) {
-	if a.Getenv("ARTIFACTAPI_VAULT_PATH") == "" {
-		if s.login, err = a.savedLogin(); err != nil {
+func (k connector) supply() (s supply, err error) {
+	if k.Getenv("ARTIFACTAPI_VAULT_PATH") == "" {
+		if s.login, err = k.savedLogin(); err != nil {
 			return s, err
 		}
 	}
-	address := a.Getenv("ARTIFACTAPI_URL")
+	address := k.Getenv("ARTIFACTAPI_URL")
 	if s.login != nil {
 		address = s.login.URL
 	}
-	if address == "" && (a.Getenv("ARTIFACTAPI_VAULT_PATH") != "" || a.hasTokenVariable()) {
+	if address == "" && (k.Getenv("ARTIFACTAPI_VAULT_PATH") != "" || k.hasTokenVariable()) {
 		return s, errors.New("set ARTIFACTAPI_URL to the server that the token is for")
 	}
 	if address == "" {
@@ -52,12 +52,12 @@ func (a *app) supply() (s supply, err error) {
 }
 
 // source picks where tokens come from. The client that it also returns holds no token.
-func (a *app) source(s supply) (source.Source, *client.Client, error) {
-	server, err := a.serverAt(s.URL, s.login)
+func (k connector) source(s supply) (source.Source, *client.Client, error) {
+	server, err := k.serverAt(s.URL, s.login)
 	if err != nil {
 		return nil, nil, err
 	}
-	if path := a.Getenv("ARTIFACTAPI_VAULT_PATH"); path != "" {
+	if path := k.Getenv("ARTIFACTAPI_VAULT_PATH"); path != "" {
 		vault, err := source.NewVault(path, server)
 		return vault, server, err
 	}
@@ -65,10 +65,10 @@ func (a *app) source(s supply) (source.Source, *client.Client, error) {
 	switch {
 	case s.login != nil:
 		held.Token, err = s.login.Live()
-	case !a.hasTokenVariable():
+	case !k.hasTokenVariable():
 		err = errNoToken
 	default:
-		if held.Token.Secret, err = a.secret("ARTIFACTAPI_TOKEN"); err == nil {
+		if held.Token.Secret, err = k.secret("ARTIFACTAPI_TOKEN"); err == nil {
 			if _, err = server.WithToken(held.Token.Secret); err != nil {
 				err = fmt.Errorf("ARTIFACTAPI_TOKEN: %w", err)
 			}
@@ -92,9 +92,9 @@ func ownPath() (string, error) {
 	return self, nil
 }
 
-func (a *app) environ() []string {
-	if a.Environ == nil {
+func (k connector) environ() []string {
+	if k.Environ == nil {
 		return []string{}
 	}
-	return a.Environ()
+	return k.Environ()
 }
