@@ -8,6 +8,7 @@ package route
 import (
 	"cmp"
 	"errors"
+	"net/http"
 	"slices"
 	"strings"
 )
@@ -20,6 +21,8 @@ type Table struct {
 	ordered []*rule
 	// rules holds, for each first letter of a path, the rules that such a path can match, in order.
 	rules [256][]*rule
+	// getRules is the part of rules that takes GET, as most requests are and few rows do.
+	getRules [256][]*rule
 	// rereads refuses a path that belongs to another row as some servers read it.
 	rereads bool
 }
@@ -57,6 +60,9 @@ func (t *Table) add(r *rule) {
 	for letter := range t.rules {
 		if r.path.head == "" || int(firstLetter(r.path.head)) == letter {
 			t.rules[letter] = append(t.rules[letter], r)
+			if r.takes(http.MethodGet) {
+				t.getRules[letter] = append(t.getRules[letter], r)
+			}
 		}
 	}
 }
@@ -143,9 +149,17 @@ func (r *Request) addDestination() {
 // ErrNoRoute says that no row of a route file matches. The last row of a built-in table matches every request.
 var ErrNoRoute = errors.New("no row of the route table matches this method, path and query")
 
+func (r *rule) takes(method string) bool {
+	return r.methods == nil || slices.Contains(r.methods, method)
+}
+
 func (t *Table) find(method string, p *path, query *lazyQuery, c *captures) (*rule, error) {
-	for _, rule := range t.rules[firstLetter(p.clean)] {
-		if !rule.path.match(p.clean, c) || rule.methods != nil && !slices.Contains(rule.methods, method) {
+	rules := &t.rules
+	if method == http.MethodGet {
+		rules = &t.getRules
+	}
+	for _, rule := range rules[firstLetter(p.clean)] {
+		if !rule.path.match(p.clean, c) || !rule.takes(method) {
 			continue
 		}
 		// Any other spelling is a read in a repository called token, and must not be open.
