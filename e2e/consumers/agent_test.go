@@ -112,7 +112,8 @@ func (s site) watchUntilFirstTokensEnd(t *testing.T, dir string) {
 		harness.WaitFor(t, name, func() error { _, err := os.Stat(filepath.Join(dir, name)); return err })
 		first = append(first, s.wantLiveToken(t, filepath.Join(dir, name)))
 	}
-	began := time.Now()
+	self, err := s.Server.Client(t, first[0]).Whoami(t.Context())
+	stack.Must(t, err)
 	harness.WaitFor(t, "the first tokens to end", func() (err error) {
 		for i, name := range rendered {
 			if s.wantLiveToken(t, filepath.Join(dir, name)); s.alive(t, first[i]) {
@@ -121,7 +122,7 @@ func (s site) watchUntilFirstTokensEnd(t *testing.T, dir string) {
 		}
 		return err
 	})
-	if lived := time.Since(began); lived < 17*time.Second {
+	if lived := time.Since(self.Token.CreatedAt); lived < 17*time.Second {
 		t.Errorf("the first tokens lived for only %s, so they were not renewed or had no overlap", lived)
 	}
 }
