@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
@@ -19,12 +20,15 @@ import (
 )
 
 func TestMain(m *testing.M) {
+	// Under nohup or a script's &, programs would inherit these as ignored. One that is caught is reset for them.
+	for _, s := range []os.Signal{syscall.SIGHUP, syscall.SIGINT} {
+		if signal.Ignored(s) {
+			signal.Notify(make(chan os.Signal, 1), s)
+		}
+	}
 	// These tests mostly wait for tokens to age, so the cores are no guide.
 	if err := flag.Set("test.parallel", "8"); err != nil {
 		panic(err)
-	}
-	if signal.Ignored(os.Interrupt) { // the commands would inherit that
-		signal.Notify(make(chan os.Signal, 1), os.Interrupt)
 	}
 	harness.Main(m)
 }
