@@ -10,6 +10,7 @@ import (
 type User struct {
 	ID          string    `json:"id"`
 	DisplayName string    `json:"display_name"`
+	Email       string    `json:"email,omitempty" doc:"As the provider reported it, unless it called it unverified"`
 	Provider    string    `json:"provider" enum:"oidc,ldap"`
 	Groups      []string  `json:"groups" nullable:"false" doc:"As the provider reported them at the last login"`
 	Disabled    bool      `json:"disabled"`

@@ -24,6 +24,7 @@ type Login struct {
 	// Subject is someone else, and is refused.
 	Subject     string
 	DisplayName string
+	Email       string
 	Groups      []string // names that cannot be a group's are dropped
 }
 
@@ -42,6 +43,9 @@ func (a *Authority) LogIn(ctx context.Context, login Login, from netip.Addr) (Ca
 	}
 	if refusal.CheckLabel(login.DisplayName) != nil {
 		login.DisplayName = ""
+	}
+	if refusal.CheckLabel(login.Email) != nil {
+		login.Email = ""
 	}
 	login.Groups = slices.Compact(slices.Sorted(func(yield func(string) bool) {
 		for _, name := range login.Groups {
@@ -87,7 +91,7 @@ func (a *Authority) userAfter(m *model.Model, principal acl.Principal, login Log
 	case user.Disabled:
 		return nil, refusal.Forbidden("the user %q is disabled", login.ID)
 	}
-	user.DisplayName, user.Groups = login.DisplayName, login.Groups
+	user.DisplayName, user.Email, user.Groups = login.DisplayName, login.Email, login.Groups
 	return &user, nil
 }
 

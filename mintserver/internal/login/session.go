@@ -36,7 +36,7 @@ func (s *Service) rejected(ctx context.Context, from netip.Addr) (authority.Call
 
 // admit creates the user, or brings their groups up to date.
 func (s *Service) admit(ctx context.Context, kind model.Provider, p provider.Person, from netip.Addr) (authority.Caller, error) {
-	return s.authority.LogIn(ctx, authority.Login{Provider: kind, ID: p.ID, Subject: p.Subject, DisplayName: p.DisplayName, Groups: p.Groups}, from)
+	return s.authority.LogIn(ctx, authority.Login{Provider: kind, ID: p.ID, Subject: p.Subject, DisplayName: p.DisplayName, Email: p.Email, Groups: p.Groups}, from)
 }
 
 // startSession gives the browser a new session, and ends the one that it had.

@@ -48,6 +48,7 @@ type User struct {
 	Provider    Provider      `json:"provider"`
 	Subject     string        `json:"subject,omitempty"`
 	DisplayName string        `json:"display_name,omitempty"`
+	Email       string        `json:"email,omitempty"`
 	Groups      []string      `json:"groups,omitempty"` // names, as reported at the last login
 	Disabled    bool          `json:"disabled,omitempty"`
 	CreatedAt   time.Time     `json:"created_at"`

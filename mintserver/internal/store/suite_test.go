@@ -107,7 +107,7 @@ func readGrant(principal acl.Principal, pattern string) model.Change {
 func oneOfEach() []model.Change {
 	return []model.Change{
 		{Account: &model.Account{Name: "ci", OwnerID: "1", Description: "it's\n\"ours\" \\ $1", Disabled: true, CertificateNames: []string{"a.example.com", "b"}, CreatedAt: noon}},
-		{User: &model.User{Principal: "user:zoë", OwnerID: "2", Provider: model.OIDC, Subject: "007", DisplayName: "Zoë 🦉", Groups: []string{"a b", "c"}, CreatedAt: noon}},
+		{User: &model.User{Principal: "user:zoë", OwnerID: "2", Provider: model.OIDC, Subject: "007", DisplayName: "Zoë 🦉", Email: "zoe@example.com", Groups: []string{"a b", "c"}, CreatedAt: noon}},
 		{Group: &model.Group{Principal: "group:dev", Description: "Developers"}},
 		{Member: &model.Member{Group: "group:dev", Member: "user:zoë"}},
 		{Role: &model.Role{Principal: "role:puller", Description: "Pulls", Disabled: true}},

@@ -111,7 +111,7 @@ func (l *LDAP) findUser(conn *ldap.Conn, user string) (*ldap.Entry, error) {
 	}
 	found, err := conn.Search(&ldap.SearchRequest{
 		BaseDN: l.UserBase, Scope: ldap.ScopeWholeSubtree, SizeLimit: 2, Filter: fill(l.UserFilter, user, ""),
-		Attributes: append([]string{l.UserAttribute, "displayName", "cn"}, lastingIDs...),
+		Attributes: append([]string{l.UserAttribute, "displayName", "cn", "mail"}, lastingIDs...),
 	})
 	switch {
 	case ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded) || err == nil && len(found.Entries) > 1:
@@ -137,7 +137,7 @@ func (l *LDAP) describe(entry *ldap.Entry) (Person, error) {
 			break
 		}
 	}
-	return Person{ID: id, Subject: subject, DisplayName: cmp.Or(nameOf(entry, "displayName"), nameOf(entry, "cn"))}, nil
+	return Person{ID: id, Subject: subject, DisplayName: cmp.Or(nameOf(entry, "displayName"), nameOf(entry, "cn")), Email: nameOf(entry, "mail")}, nil
 }
 
 // nameOf picks the same one of an attribute's values every time: that in the DN, or else the least.

@@ -148,11 +148,15 @@ func (o *OIDC) person(subject string, sources []claims) (Person, error) {
 		return nil
 	}
 	text := func(name string) string { return with(name).text(name) }
-	id := text(o.UserClaim)
+	id, email := text(o.UserClaim), text("email")
+	unverified := with("email_verified").is("email_verified", "false")
+	if unverified {
+		email = ""
+	}
 	switch {
 	case id == "":
 		return Person{}, fmt.Errorf("%w: it has no claim %q to name the user by", ErrBadAnswer, o.UserClaim)
-	case o.UserClaim == "email" && with("email_verified").is("email_verified", "false"):
+	case o.UserClaim == "email" && unverified:
 		return Person{}, fmt.Errorf("%w: the user is named by an e-mail address that is not verified", ErrBadAnswer)
 	case with(o.GroupsClaim) == nil && slices.ContainsFunc(sources, func(c claims) bool { return c.withheld(o.GroupsClaim) }):
 		return Person{}, ErrTooManyGroups
@@ -160,6 +164,6 @@ func (o *OIDC) person(subject string, sources []claims) (Person, error) {
 	groups, err := with(o.GroupsClaim).list(o.GroupsClaim)
 	return Person{
 		ID: id, Subject: o.IssuerURL + " " + subject, // a subject is unique only within its issuer
-		DisplayName: cmp.Or(text("name"), text("preferred_username"), text("email")), Groups: o.Rules.Apply(groups),
+		DisplayName: cmp.Or(text("name"), text("preferred_username"), email), Email: email, Groups: o.Rules.Apply(groups),
 	}, err
 }

@@ -10,6 +10,7 @@ type Person struct {
 	// Subject outlasts a renaming, and is never given to someone else.
 	Subject     string
 	DisplayName string
+	Email       string // empty if the provider calls it unverified
 	Groups      []string
 }
 

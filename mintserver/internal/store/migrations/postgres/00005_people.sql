@@ -1,0 +1,3 @@
+-- +goose Up
+
+ALTER TABLE auth_users ADD COLUMN email TEXT NOT NULL DEFAULT '';
