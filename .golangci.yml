@@ -90,6 +90,7 @@ linters:
           files: ["**/mintserver/internal/model/*.go", "!$test"]
           list-mode: strict
           allow: [cmp, fmt, iter, maps, slices, strings, sync/atomic, time,
+            github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/trust,
             github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl]
         server-permit:
           files: ["**/mintserver/internal/permit/*.go", "!$test"]

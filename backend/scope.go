@@ -12,7 +12,6 @@ import (
 	"github.com/hashicorp/vault/sdk/logical"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/percent"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
@@ -170,38 +169,15 @@ func (id identity) fill(entry string) (filled string, failure error) {
 		if err != nil {
 			err = errors.New("has no value for this caller")
 		} else {
-			err = checkValue(value)
+			err = acl.CheckValue(value)
 		}
 		if err != nil && failure == nil {
 			failure = fmt.Errorf("%s %w", found, err)
 		}
 		return value
 	})
-	if failure == nil && reachesAuthAPI(filled) && !reachesAuthAPI(entry) {
+	if failure == nil && acl.GainsAuthAPI(entry, filled) {
 		failure = errors.New("a template's value cannot begin a pattern with admin/")
 	}
 	return filled, failure
-}
-
-func reachesAuthAPI(entry string) bool {
-	_, pattern, _ := strings.Cut(entry, ":")
-	return strings.HasPrefix(pattern, "admin/")
-}
-
-// checkValue keeps a value literal. A slash is allowed, because repositories are named owner/name.
-func checkValue(value string) error {
-	switch {
-	case strings.TrimSpace(value) == "":
-		return errors.New("is empty for this caller")
-	case strings.ContainsAny(value, "*{}"):
-		return errors.New("holds a wildcard or a placeholder")
-	case percent.Decode(value) != value: // in a package's path, %62illing is billing
-		return errors.New("holds a % escape, which would stand for another name")
-	}
-	for segment := range strings.SplitSeq(value, "/") {
-		if segment == "" || segment == "." || segment == ".." {
-			return errors.New("holds a dot segment or an empty one")
-		}
-	}
-	return nil
 }

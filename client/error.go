@@ -22,6 +22,7 @@ const (
 	CodeRoleNotFound      Code = "role_not_found"     // 404
 	CodeGrantNotFound     Code = "grant_not_found"    // 404
 	CodeBindingNotFound   Code = "binding_not_found"  // 404
+	CodeTrustNotFound     Code = "trust_not_found"    // 404
 	CodeMethodNotAllowed  Code = "method_not_allowed" // 405
 	CodeAlreadyExists     Code = "already_exists"     // 409
 	CodeAccountDisabled   Code = "account_disabled"   // 409

@@ -6,13 +6,14 @@ import (
 	"time"
 )
 
-// Policy is the accounts, groups, roles, bindings and grants of a server. It holds no secret.
+// Policy is the accounts, groups, roles, bindings, grants and trusts of a server. It holds no secret.
 type Policy struct {
 	Accounts []PolicyAccount `json:"accounts,omitempty"`
 	Groups   []PolicyGroup   `json:"groups,omitempty"`
 	Roles    []PolicyRole    `json:"roles,omitempty"`
 	Bindings []BindingSpec   `json:"bindings,omitempty"`
 	Grants   []PolicyGrant   `json:"grants,omitempty"`
+	Trusts   []TrustSpec     `json:"trusts,omitempty" doc:"Each replaces the whole trust of its name"`
 }
 
 // PolicyAccount is a service account in a [Policy]. A nil field is left as it is, or reset when pruning.
@@ -50,14 +51,14 @@ type PolicyGrant struct {
 type PolicyRequest struct {
 	Policy          Policy   `json:"policy"`
 	Prune           bool     `json:"prune,omitempty" doc:"Delete what the policy does not list, as far as the caller may see and delete it"`
-	PrunePrincipals []string `json:"prune_principals,omitempty" doc:"Delete the unlisted grants and bindings of these principals only"`
+	PrunePrincipals []string `json:"prune_principals,omitempty" doc:"Delete the unlisted grants, bindings and trusts of these principals only"`
 }
 
 // PolicyChange is one step of a plan.
 type PolicyChange struct {
 	Action    string `json:"action" enum:"add,update,remove"`
-	Kind      string `json:"kind" enum:"account,group,member,role,binding,grant"`
-	Principal string `json:"principal" doc:"The account, group or role, or the holder of the grant or binding"`
+	Kind      string `json:"kind" enum:"account,group,member,role,binding,grant,trust"`
+	Principal string `json:"principal" doc:"The account, group or role, or the holder of the grant, binding or trust"`
 	Detail    string `json:"detail"`
 }
 

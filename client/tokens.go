@@ -43,6 +43,7 @@ type Token struct {
 	LastUsedAt     *time.Time `json:"last_used_at" doc:"Written in batches, so it may lag by a minute"`
 	PredecessorID  string     `json:"predecessor_id,omitempty" doc:"The token whose rotation made this one, which may be gone; not in whoami"`
 	LineID         string     `json:"line_id,omitempty" doc:"The id of the first token in its line of rotations; not in whoami"`
+	Trust          string     `json:"trust,omitempty" doc:"The trust that it came from, and with which it ends"`
 }
 
 // IssuedToken is a new token. The server never shows it again.
@@ -139,7 +140,7 @@ func issue[In any](ctx context.Context, c *Client, path string, id *string, req 
 	}
 	issued, err := post[IssuedToken](ctx, c, path, req)
 	if err == nil && !token.WellFormed(issued.Token) {
-		err = errors.New("the answer holds no token: check the server's address")
+		err = errNoToken
 	}
 	if err == nil {
 		return issued, nil

@@ -34,9 +34,10 @@ type call struct {
 	method     string
 	path       string // escaped, below APIPath
 	query      url.Values
-	repeatable bool  // a second copy does no harm; true for GET, PUT, PATCH and DELETE anyway
-	anonymous  bool  // send no token
-	limit      int64 // of the answer; zero means maxAnswerSize
+	form       url.Values // the body, in place of JSON
+	repeatable bool       // a second copy does no harm; true for GET, PUT, PATCH and DELETE anyway
+	anonymous  bool       // send no token
+	limit      int64      // of the answer; zero means maxAnswerSize
 }
 
 // none stands for the body of a request or an answer that has none.
@@ -79,7 +80,9 @@ func isNone[T any]() bool {
 
 func send[Out, In any](ctx context.Context, c *Client, what call, in In) (out Out, err error) {
 	var body []byte
-	if !isNone[In]() {
+	if what.form != nil {
+		body = []byte(what.form.Encode())
+	} else if !isNone[In]() {
 		if body, err = json.Marshal(in); err != nil {
 			return out, err
 		}
@@ -124,7 +127,9 @@ func (c *Client) attempt(ctx context.Context, what call, body []byte) (int, []by
 		return 0, nil, err
 	}
 	req.Header.Set("User-Agent", userAgent)
-	if body != nil {
+	if what.form != nil {
+		req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	} else if body != nil {
 		req.Header.Set("Content-Type", "application/json")
 	}
 	if c.token != "" && !what.anonymous {

@@ -17,6 +17,7 @@ type Change struct {
 	Role    *Role        `json:"role,omitempty"`
 	Binding *acl.Binding `json:"binding,omitempty"`
 	Grant   *acl.Grant   `json:"grant,omitempty"`
+	Trust   *Trust       `json:"trust,omitempty"`
 	// Repository, with a new grant, makes the grant last only as long as that repository.
 	Repository acl.BindingScope `json:"-"`
 }

@@ -10,6 +10,7 @@ type Key struct {
 	member    Member
 	binding   acl.Binding
 	grant     acl.Grant
+	trust     string
 }
 
 // Key names what c touches.
@@ -21,6 +22,8 @@ func (c Change) Key() Key {
 		return Key{binding: *c.Binding}
 	case c.Grant != nil:
 		return Key{grant: *c.Grant}
+	case c.Trust != nil:
+		return Key{trust: c.Trust.Name}
 	}
 	return Key{principal: c.Principal()}
 }
@@ -49,6 +52,8 @@ func (c Change) Holder() acl.Principal {
 		return c.Binding.Principal
 	case c.Grant != nil:
 		return c.Grant.Principal
+	case c.Trust != nil:
+		return c.Trust.Account
 	}
 	return c.Principal()
 }
@@ -63,6 +68,8 @@ func (c Change) References() []acl.Principal {
 		named = []acl.Principal{c.Binding.Principal, c.Binding.Role}
 	case c.Grant != nil:
 		named = []acl.Principal{c.Grant.Principal}
+	case c.Trust != nil:
+		named = []acl.Principal{c.Trust.Account}
 	}
 	for _, p := range named {
 		if p.Kind() == acl.KindAccount || p.Kind() == acl.KindRole {

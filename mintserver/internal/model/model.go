@@ -1,5 +1,5 @@
-// Package model is the policy as plain data: accounts, users, groups, roles, bindings and grants, and
-// the changes to them.
+// Package model is the policy as plain data: accounts, users, groups, roles, bindings, grants and
+// trusts, and the changes to them.
 //
 // Invariant: it does no I/O and takes no lock, and every change can be applied and undone.
 package model
@@ -18,8 +18,12 @@ type Model struct {
 	Certificates map[string]*Owner
 	Groups       map[acl.Principal]*Group
 	Roles        map[acl.Principal]*Role
+	Trusts       map[string]*Trust // by name
 	Anonymous    *Owner
 
+	trustsByID        map[string]*Trust
+	trustsByIssuer    map[string][]*Trust
+	trustsByAccount   map[acl.Principal][]*Trust
 	adminGrants       map[acl.Grant]bool
 	lastAdministrator atomic.Pointer[Owner] // only a guess at where to look first
 }
@@ -39,6 +43,8 @@ func New() *Model {
 	m := &Model{
 		Policy: acl.NewPolicy(), Owners: map[acl.Principal]*Owner{}, Certificates: map[string]*Owner{},
 		Groups: map[acl.Principal]*Group{}, Roles: map[acl.Principal]*Role{}, Anonymous: &Owner{},
+		Trusts: map[string]*Trust{}, trustsByID: map[string]*Trust{},
+		trustsByIssuer: map[string][]*Trust{}, trustsByAccount: map[acl.Principal][]*Trust{},
 		adminGrants: map[acl.Grant]bool{},
 	}
 	for _, role := range acl.BuiltinRoles() {
@@ -98,6 +104,8 @@ func (m *Model) Apply(c Change) {
 	case c.Grant != nil:
 		m.Policy.SetGrant(*c.Grant, present)
 		m.noteGrant(*c.Grant, present)
+	case c.Trust != nil:
+		m.setTrust(c.Trust, present)
 	}
 }
 
@@ -151,6 +159,10 @@ func (m *Model) Stored(c Change) Change {
 		present = m.Policy.HasBinding(*c.Binding)
 	case c.Grant != nil:
 		present = m.Policy.HasGrant(*c.Grant)
+	case c.Trust != nil:
+		if t := m.Trusts[c.Trust.Name]; t != nil {
+			c.Trust, present = t, true
+		}
 	}
 	c.Remove = !present
 	return c
@@ -172,6 +184,9 @@ func (m *Model) Contents() []Change {
 		if !p.IsBuiltin() {
 			all = append(all, Change{Role: role})
 		}
+	}
+	for _, t := range m.Trusts {
+		all = append(all, Change{Trust: t})
 	}
 	for b := range m.Policy.Bindings() {
 		all = append(all, Change{Binding: &b})
