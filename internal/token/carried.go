@@ -18,18 +18,18 @@ const (
 
 // Carried reports whether text holds a token or a revoke secret, even a truncated one: as it is,
 // percent-encoded, in either alphabet of base64, or in one of those inside another.
-func Carried(text string) bool { return carried(text, maxLayers) }
+func Carried(text string) bool { return carried(text, maxLayers, holdsSecret) }
 
-func carried(text string, layers int) bool {
+func carried(text string, layers int, holds func(string) bool) bool {
 	switch {
 	case len(text) < shortestSecret:
 		return false
-	case Redact(text) != text:
+	case holds(text):
 		return true
 	case layers == 0:
 		return false
 	}
-	if plain := percent.Decode(text); plain != text && carried(plain, layers-1) {
+	if plain := percent.Decode(text); plain != text && carried(plain, layers-1, holds) {
 		return true
 	}
 	start := 0
@@ -37,7 +37,7 @@ func carried(text string, layers int) bool {
 		if end < len(text) && inBase64(text[end]) {
 			continue
 		}
-		if end-start >= shortestBase64 && carriedInBase64(text[start:end], layers-1) {
+		if end-start >= shortestBase64 && carriedInBase64(text[start:end], layers-1, holds) {
 			return true
 		}
 		start = end + 1
@@ -50,12 +50,12 @@ func inBase64(c byte) bool { return base62[c] || c == '+' || c == '/' || c == '-
 var standardAlphabet = strings.NewReplacer("-", "+", "_", "/")
 
 // carriedInBase64 tries each alignment, because the run may begin with a word that is not encoded.
-func carriedInBase64(run string, layers int) bool {
+func carriedInBase64(run string, layers int, holds func(string) bool) bool {
 	run = standardAlphabet.Replace(run)
 	for skip := range 4 {
 		decoded, _ := base64.RawStdEncoding.DecodeString(run[skip:]) // as much as can be read
 		// Without its zeros, the UTF-16 that Windows encodes is ASCII.
-		if carried(string(bytes.ReplaceAll(decoded, []byte{0}, nil)), layers) {
+		if carried(string(bytes.ReplaceAll(decoded, []byte{0}, nil)), layers, holds) {
 			return true
 		}
 	}

@@ -5,10 +5,12 @@ import (
 	"strings"
 )
 
-// Credential is what an Authorization header carried. At most one of Token and Password is set.
+// Credential is what an Authorization header carried. At most one of Token, Identity and Password is set.
 type Credential struct {
 	// Token is a well-formed token.
 	Token string
+	// Identity has the form of an identity token. It may be a JWT that is meant for the upstream.
+	Identity string
 	// User and Password are a Basic pair that holds no token, and neither is empty.
 	User, Password string
 	// Sent says that the header held something, usable or not. An empty Basic pair, which skopeo
@@ -16,8 +18,8 @@ type Credential struct {
 	Sent bool
 }
 
-// FromHeader reads the value of an Authorization header. A token may come as Bearer, as Token, bare,
-// as the Basic password under any user name, or as the Basic user name with an empty password.
+// FromHeader reads the value of an Authorization header. Either kind of token may come as Bearer, as Token,
+// bare, as the Basic password under any user name, or as the Basic user name with an empty password.
 func FromHeader(value string) Credential {
 	if rest, ok := strings.CutPrefix(value, "Bearer "); ok && WellFormed(rest) { // nearly every request
 		return Credential{Token: rest, Sent: true}
@@ -31,8 +33,11 @@ func FromHeader(value string) Credential {
 	case strings.EqualFold(scheme, "Basic"):
 		return fromBasic(strings.TrimSpace(rest))
 	}
-	if WellFormed(value) {
+	switch {
+	case WellFormed(value):
 		return Credential{Token: value, Sent: true}
+	case IsIdentity(value):
+		return Credential{Identity: value, Sent: true}
 	}
 	return Credential{Sent: value != ""}
 }
@@ -55,7 +60,10 @@ func FromPair(user, password string) Credential {
 	switch {
 	case WellFormed(candidate):
 		return Credential{Token: candidate, Sent: true}
-	case user == "" || password == "" || strings.HasPrefix(candidate, Prefix) || strings.HasPrefix(user, Prefix):
+	case IsIdentity(candidate):
+		return Credential{Identity: candidate, Sent: true}
+	case user == "" || password == "" || strings.HasPrefix(candidate, Prefix) || strings.HasPrefix(user, Prefix),
+		HoldsIdentity(password), HoldsIdentity(user):
 		// A damaged token must not travel on to a directory as a password.
 		return Credential{Sent: candidate != ""}
 	}

@@ -79,9 +79,16 @@ func Sum(secret string) Hash {
 
 var secrets = regexp.MustCompile(`(` + Prefix + `|` + revokePrefix + `)[0-9A-Za-z]{32,}`)
 
-// Redact hides every token and revoke secret in text, even a truncated one.
+func holdsSecret(text string) bool {
+	return (strings.Contains(text, Prefix) || strings.Contains(text, revokePrefix)) && secrets.MatchString(text)
+}
+
+// Redact hides every token, revoke secret and identity token in text, even a truncated one.
 func Redact(text string) string {
-	if !strings.Contains(text, Prefix) && !strings.Contains(text, revokePrefix) {
+	if HoldsIdentity(text) {
+		text = identities.ReplaceAllString(text, identityPrefix+"[redacted]")
+	}
+	if !holdsSecret(text) {
 		return text
 	}
 	return secrets.ReplaceAllString(text, "${1}[redacted]")
