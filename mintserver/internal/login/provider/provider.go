@@ -2,16 +2,33 @@
 // proof into a [Person]. Neither is contacted before someone logs in.
 package provider
 
-import "errors"
+import (
+	"context"
+	"errors"
+)
 
 // Person is whom a provider vouches for.
 type Person struct {
 	ID string
-	// Subject outlasts a renaming, and is never given to someone else.
-	Subject     string
+	// Subject outlasts a renaming, and is never given to someone else. It is empty if a directory
+	// has nothing but the name to go by.
+	Subject string
+	// Formerly are the subjects under which the same person may have been stored.
+	Formerly    []string
+	DisplayName string
 	DisplayName string
 	Email       string // empty if the provider calls it unverified
 	Groups      []string
+	// RefreshToken is what a [Rechecker] needs to be given next time, if anything.
+	RefreshToken string
+}
+
+// Rechecker is a provider that can be asked about someone who is not logging in.
+type Rechecker interface {
+	// Recheck returns a person as they are now. known is what was stored of them, and its Subject is
+	// their ID if they had none. Only [ErrGone] and [ErrDisabled] end their access, so a provider
+	// that is in any doubt must return another error.
+	Recheck(ctx context.Context, known Person) (Person, error)
 }
 
 // Every error of a provider wraps one of these. The rest of its text is for the server's log.
@@ -20,6 +37,8 @@ var (
 	ErrWrongPassword = errors.New("wrong user name or password")
 	ErrBadAnswer     = errors.New("the identity provider's answer is not acceptable")
 	ErrTooManyGroups = errors.New("the identity provider left out the groups, because there are too many")
+	ErrGone          = errors.New("the identity provider no longer has the person")
+	ErrDisabled      = errors.New("the identity provider has disabled the person")
 )
 
 // Attempt holds the secrets that tie the two halves of one OIDC login together.
