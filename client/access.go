@@ -13,7 +13,7 @@ const MaxChecks = 1000
 type Identity struct {
 	Principal   string    `json:"principal"`
 	DisplayName string    `json:"display_name,omitempty"`
-	Login       string    `json:"login" enum:"service,oidc,ldap"`
+	Login       string    `json:"login" enum:"service,oidc,ldap,htpasswd"`
 	Token       *Token    `json:"token,omitempty" doc:"Absent for a client certificate"`
 	Groups      []string  `json:"groups" nullable:"false"`
 	Roles       []string  `json:"roles" nullable:"false"`

@@ -11,7 +11,7 @@ type User struct {
 	ID          string    `json:"id"`
 	DisplayName string    `json:"display_name"`
 	Email       string    `json:"email,omitempty" doc:"As the provider reported it, unless it called it unverified"`
-	Provider    string    `json:"provider" enum:"oidc,ldap"`
+	Provider    string    `json:"provider" enum:"oidc,ldap,htpasswd"`
 	Groups      []string  `json:"groups" nullable:"false" doc:"As the provider reported them at the last login"`
 	Disabled    bool      `json:"disabled"`
 	CreatedAt   time.Time `json:"created_at"`

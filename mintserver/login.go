@@ -14,6 +14,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/loopback"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 // LoginConfig holds the settings of login for people, which docs/guides/login.md describes. Login and the
@@ -89,6 +90,9 @@ func (l LoginConfig) check(Config) error {
 	_, ldapErr := l.LDAP.directory()
 	return errors.Join(append(f, oidcErr, ldapErr)...)
 }
+
+// passwords reports whether a Basic pair may hold a person's password.
+func (l LoginConfig) passwords() bool { return l.LDAP.URL != "" }
 
 // issuer returns nil if OIDC is off.
 func (c OIDCConfig) issuer() (*provider.OIDC, error) {
@@ -178,14 +182,14 @@ func (s *Server) startLogin(ctx context.Context) error {
 	}
 	options := login.Options{
 		Authority: s.authority, Resolver: s.resolver, Logger: s.log, PublicURL: s.publicURL,
-		SessionTTL: cmp.Or(config.SessionTTL, defaultSessionTTL),
+		SessionTTL: cmp.Or(config.SessionTTL, defaultSessionTTL), Directories: map[model.Provider]login.Directory{},
 	}
 	if issuer != nil {
 		options.Issuer = issuer
 		s.onClose(issuer.Client.CloseIdleConnections)
 	}
 	if directory != nil {
-		options.Directory = directory
+		options.Directories[model.LDAP] = directory
 	}
 	service, err := login.New(ctx, options)
 	if err != nil {

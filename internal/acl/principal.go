@@ -13,12 +13,16 @@ type Principal string
 
 // The classes of callers.
 const (
-	Anonymous            Principal = "anonymous" // every caller, with or without a credential
-	Authenticated        Principal = "authenticated"
-	AuthenticatedService Principal = "authenticated:service"
-	AuthenticatedOIDC    Principal = "authenticated:oidc"
-	AuthenticatedLDAP    Principal = "authenticated:ldap"
+	Anonymous             Principal = "anonymous" // every caller, with or without a credential
+	Authenticated         Principal = "authenticated"
+	AuthenticatedService  Principal = "authenticated:service"
+	AuthenticatedOIDC     Principal = "authenticated:oidc"
+	AuthenticatedLDAP     Principal = "authenticated:ldap"
+	AuthenticatedHtpasswd Principal = "authenticated:htpasswd"
 )
+
+// LoginClasses are the classes of callers that have a credential.
+var LoginClasses = []Principal{Authenticated, AuthenticatedService, AuthenticatedOIDC, AuthenticatedLDAP, AuthenticatedHtpasswd}
 
 // Kind is the sort of thing a principal names.
 type Kind string
@@ -52,7 +56,7 @@ func ParsePrincipal(text string) (Principal, error) {
 	default:
 		if strings.Contains(text, ":") {
 			return "", errors.New("a principal is an account name, user:ID, group:NAME, role:NAME, anonymous, " +
-				"authenticated, or authenticated: followed by service, oidc or ldap")
+				"authenticated, or authenticated: followed by service, oidc, ldap or htpasswd")
 		}
 		return Account(text)
 	}
@@ -115,7 +119,7 @@ func printable(text string) bool {
 // Kind says what sort of thing p names.
 func (p Principal) Kind() Kind {
 	switch p {
-	case Anonymous, Authenticated, AuthenticatedService, AuthenticatedOIDC, AuthenticatedLDAP:
+	case Anonymous, Authenticated, AuthenticatedService, AuthenticatedOIDC, AuthenticatedLDAP, AuthenticatedHtpasswd:
 		return KindClass
 	}
 	if prefix, _, found := strings.Cut(string(p), ":"); found {

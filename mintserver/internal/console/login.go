@@ -19,14 +19,14 @@ func showLoginOff(v *visit) error {
 
 type loginPage struct {
 	OIDC          string // where the button leads, if there is one
-	LDAP          bool
+	Passwords     bool
 	Target        string
 	User, Problem string
 }
 
 func (v *visit) presentLogin(status int, failure login.Failure) error {
 	next := v.param("next")
-	page := loginPage{LDAP: v.Login.LDAP(), Target: login.FormURL(next), User: v.posted("username"), Problem: failure.Message()}
+	page := loginPage{Passwords: v.Login.Passwords(), Target: login.FormURL(next), User: v.posted("username"), Problem: failure.Message()}
 	if v.Login.OIDC() {
 		page.OIDC = login.StartURL(next)
 	}

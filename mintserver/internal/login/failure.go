@@ -48,7 +48,7 @@ var failures = map[Failure]struct {
 	FailureRefused: {http.StatusForbidden, client.CodeForbidden,
 		"Your user is disabled, or its name belongs to another login. Ask an administrator."},
 	FailureCrossSite:   {http.StatusForbidden, client.CodeForbidden, "This request came from another site, and was refused."},
-	FailureRequest:     {http.StatusBadRequest, client.CodeInvalid, "A login with a password is a URL-encoded form with a username and a password, and needs LDAP."},
+	FailureRequest:     {http.StatusBadRequest, client.CodeInvalid, "A login with a password is a URL-encoded form with a username and a password, and needs LDAP or a password file."},
 	FailureProvider:    {http.StatusServiceUnavailable, client.CodeUnavailable, "The identity provider is not available. Try again shortly; tokens still work."},
 	FailureUnavailable: {http.StatusServiceUnavailable, client.CodeUnavailable, "The server cannot reach its database. Try again shortly."},
 }

@@ -51,7 +51,7 @@ func (c *passwordCache) key(user, password string) string {
 
 // Password returns the person with this directory password.
 func (s *Service) Password(ctx context.Context, user, password string, from netip.Addr) (authority.Caller, error) {
-	if !s.LDAP() || !plausible(user, password) {
+	if !s.Passwords() || !plausible(user, password) {
 		return s.rejected(ctx, from)
 	}
 	// Before the cache, which would otherwise confirm any number of guesses.
@@ -81,20 +81,29 @@ func (s *Service) Password(ctx context.Context, user, password string, from neti
 }
 
 func (s *Service) rememberPassword(ctx context.Context, key, user, password string, from netip.Addr) error {
-	person, err := s.verify(ctx, user, password, from)
+	kind := s.directoryFor(user)
+	person, err := s.verify(ctx, kind, user, password, from)
 	if err != nil {
 		return err
 	}
 	var session passwordSession
-	caller, err := s.admit(ctx, model.LDAP, person, from)
+	caller, err := s.admit(ctx, kind, person, from)
 	if err == nil {
 		session.secret, session.expiry, err = s.authority.StartSession(ctx, caller, passwordLife)
 	}
 	if err != nil {
-		return s.failed(model.LDAP, from, err)
+		return s.failed(kind, from, err)
 	}
 	s.passwords.sessions.Add(key, session)
 	return nil
+}
+
+// directoryFor names the one directory that is asked about a name.
+func (s *Service) directoryFor(string) model.Provider {
+	if s.options.Directories[model.LDAP] != nil {
+		return model.LDAP
+	}
+	return model.Htpasswd
 }
 
 // plausible keeps from the directory what cannot be a login, and a token typed in the wrong place.
@@ -104,7 +113,7 @@ func plausible(user, password string) bool {
 }
 
 // verify asks the directory, as often as the throttle allows. Its error is a [Failure].
-func (s *Service) verify(ctx context.Context, user, password string, from netip.Addr) (provider.Person, error) {
+func (s *Service) verify(ctx context.Context, kind model.Provider, user, password string, from netip.Addr) (provider.Person, error) {
 	if !plausible(user, password) {
 		return provider.Person{}, FailureCredentials
 	}
@@ -113,12 +122,12 @@ func (s *Service) verify(ctx context.Context, user, password string, from netip.
 		return provider.Person{}, FailureThrottled
 	}
 	// Or a client that hangs up at the right moment would get its wrong guesses refunded.
-	person, err := s.options.Directory.Verify(context.WithoutCancel(ctx), strings.TrimSpace(user), password)
+	person, err := s.options.Directories[kind].Verify(context.WithoutCancel(ctx), strings.TrimSpace(user), password)
 	if !errors.Is(err, provider.ErrWrongPassword) {
 		s.throttle.refund(guess)
 	}
 	if err != nil {
-		return person, s.failed(model.LDAP, from, err)
+		return person, s.failed(kind, from, err)
 	}
 	return person, nil
 }

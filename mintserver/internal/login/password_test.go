@@ -21,6 +21,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
@@ -61,7 +62,7 @@ func newRig(t *testing.T) *rig {
 	}))
 	t.Cleanup(a.Close)
 	r.Service = must(New(t.Context(), Options{
-		Authority: a, Resolver: must(identify.New(a, nil, nil)), Logger: log, Directory: r, SessionTTL: time.Hour,
+		Authority: a, Resolver: must(identify.New(a, nil, nil)), Logger: log, Directories: map[model.Provider]Directory{model.LDAP: r}, SessionTTL: time.Hour,
 	}))
 	return r
 }

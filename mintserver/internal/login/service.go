@@ -1,4 +1,4 @@
-// Package login lets people log in through OIDC or LDAP, and recognises them afterwards.
+// Package login lets people log in through OIDC or with a password, and recognises them afterwards.
 //
 // It renders no HTML: the console does, with the methods of [Service]. All that must survive between
 // two requests is in the database or in a sealed value, so any replica can serve any step.
@@ -17,6 +17,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
 // The routes of this package.
@@ -51,8 +52,8 @@ type Options struct {
 	Logger    *slog.Logger
 	PublicURL *url.URL // nil to go by each request
 
-	Issuer    Issuer    // nil without OIDC
-	Directory Directory // nil without LDAP
+	Issuer      Issuer // nil without OIDC
+	Directories map[model.Provider]Directory
 
 	SessionTTL time.Duration
 }
@@ -87,5 +88,5 @@ func New(ctx context.Context, options Options) (*Service, error) {
 // OIDC reports whether people can log in by following [StartURL].
 func (s *Service) OIDC() bool { return s.options.Issuer != nil }
 
-// LDAP reports whether people can log in with a password.
-func (s *Service) LDAP() bool { return s.options.Directory != nil }
+// Passwords reports whether people can log in with a password.
+func (s *Service) Passwords() bool { return len(s.options.Directories) > 0 }

@@ -73,16 +73,17 @@ func (s *Service) LogIn(w http.ResponseWriter, r *http.Request, user, password s
 	switch {
 	case s.resolver.CrossSite(r):
 		return FailureCrossSite
-	case !s.LDAP():
+	case !s.Passwords():
 		return FailureRequest
 	}
 	from := s.resolver.ClientAddress(r)
-	person, err := s.verify(r.Context(), user, password, from)
+	kind := s.directoryFor(user)
+	person, err := s.verify(r.Context(), kind, user, password, from)
 	if err != nil {
 		return err
 	}
-	if err := s.startSession(w, r, model.LDAP, person); err != nil {
-		return s.failed(model.LDAP, from, err)
+	if err := s.startSession(w, r, kind, person); err != nil {
+		return s.failed(kind, from, err)
 	}
 	return nil
 }

@@ -98,7 +98,7 @@ func exceptionFindings(exceptions []acl.Grant) (findings []client.Finding) {
 // classFindings looks for a class of callers, which anyone with a login or a token is in, that can
 // act as admin or grant anything.
 func classFindings(m *model.Model) (findings []client.Finding) {
-	for _, class := range []acl.Principal{acl.Authenticated, acl.AuthenticatedService, acl.AuthenticatedOIDC, acl.AuthenticatedLDAP} {
+	for _, class := range acl.LoginClasses {
 		if s := m.Policy.Alone(class); s.MayManage(permit.Everything, acl.Create, nil) || s.Decide(permit.AdminAccount.AdminResource(), acl.Write, nil).Allowed {
 			findings = append(findings, client.Finding{
 				Code:     client.FindingEveryoneManages,

@@ -38,8 +38,9 @@ type Provider string
 
 // The providers.
 const (
-	OIDC Provider = "oidc"
-	LDAP Provider = "ldap"
+	OIDC     Provider = "oidc"
+	LDAP     Provider = "ldap"
+	Htpasswd Provider = "htpasswd"
 )
 
 // User is a person who has logged in.

@@ -22,7 +22,7 @@ import (
 
 const (
 	nameRule         = "1 to 63 of `a-z 0-9 . _ -`, starting with a letter or digit."
-	principalDoc     = "An account's name, `user:ID`, `group:NAME`, `role:NAME`, `anonymous`, `authenticated`, or `authenticated:` and `service`, `oidc` or `ldap`."
+	principalDoc     = "An account's name, `user:ID`, `group:NAME`, `role:NAME`, `anonymous`, `authenticated`, or `authenticated:` and `service`, `oidc`, `ldap` or `htpasswd`."
 	patternDoc       = "A path such as `remote/builds/*`. A final `*` matches any rest; any other stays inside its segment."
 	effectDoc        = "`allow` (the default), or `except` to exclude paths from the same principal's wider grant."
 	replacesResource = " Changing it replaces the resource."
