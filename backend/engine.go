@@ -25,8 +25,7 @@ type Engine struct {
 	log    hclog.Logger
 	now    func() time.Time
 
-	// configTurn is held to change the config entry. It is a channel so that a waiter can give up.
-	configTurn chan struct{}
+	entries    turns // one change to a storage entry at a time
 	roleWrites sync.Mutex
 
 	static staticKeeper
@@ -39,7 +38,7 @@ type Engine struct {
 
 // New returns the engine of a mount. It touches neither storage nor the network.
 func New(system logical.SystemView, log hclog.Logger) *Engine {
-	e := &Engine{system: system, log: log, now: time.Now, configTurn: make(chan struct{}, 1)}
+	e := &Engine{system: system, log: log, now: time.Now}
 	e.static.engine = e
 	return e
 }

@@ -124,7 +124,9 @@ func TestRetriesCannotTakeAWholeTick(t *testing.T) {
 
 func TestAWriterThatStopsWaitingDoesNotChangeTheConfig(t *testing.T) {
 	o := newOutage(t)
-	o.configTurn <- struct{}{}
+	if _, err := o.entries.take(t.Context(), configKey); err != nil {
+		t.Fatal(err)
+	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	if err := o.DeleteConfig(ctx, &o.storage); !errors.Is(err, context.Canceled) {

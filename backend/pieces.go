@@ -85,6 +85,9 @@ func (stored *storedState) join(ctx context.Context, s logical.Storage) error {
 	return nil
 }
 
+// maxRereads bounds how many changes of the config may overtake one read of it.
+const maxRereads = 8
+
 // loadState reads past the cache. It returns an empty state if nothing is stored.
 func loadState(ctx context.Context, s logical.Storage) (*state, error) {
 	for retries := 0; ; retries++ {
@@ -93,7 +96,7 @@ func loadState(ctx context.Context, s logical.Storage) (*state, error) {
 			return &state{}, err
 		}
 		// A change may have overtaken this read, and deleted the pieces of the entry that it replaced.
-		if err = stored.join(ctx, s); !errors.Is(err, errPieceMissing) || retries == maxRootRetries {
+		if err = stored.join(ctx, s); !errors.Is(err, errPieceMissing) || retries == maxRereads {
 			return &stored.state, err
 		}
 	}

@@ -40,16 +40,21 @@ func (p problems) refusal() error {
 	return &RefusalError{reason: strings.Join(p, "; ")}
 }
 
+// temporary reports whether the same call may get another answer later.
+func temporary(e *client.Error) bool {
+	return e.Status >= http.StatusInternalServerError || e.Status == http.StatusTooManyRequests
+}
+
 // refusedByServer reports whether the auth API itself said no, as opposed to being out of reach.
 func refusedByServer(err error) bool {
 	e, ok := errors.AsType[*client.Error](err)
-	return ok && e.Code != "" && e.Status < http.StatusInternalServerError && e.Status != http.StatusTooManyRequests
+	return ok && e.Code != "" && !temporary(e)
 }
 
 // unreachable tells an outage from an answer that shows a wrong address or wrong TLS settings.
 func unreachable(err error) bool {
 	if e, ok := errors.AsType[*client.Error](err); ok {
-		return e.Status >= http.StatusInternalServerError || e.Status == http.StatusTooManyRequests
+		return temporary(e)
 	}
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		return op.Op != "remote error" // a TLS alert

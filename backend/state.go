@@ -113,12 +113,11 @@ func remember[T any](list []T, items ...T) []T {
 // changeState runs change on the stored state, with no other change under way. Reads of credentials
 // do not wait for it.
 func (e *Engine) changeState(ctx context.Context, s logical.Storage, change func(*state) error) error {
-	select {
-	case e.configTurn <- struct{}{}:
-		defer func() { <-e.configTurn }()
-	case <-ctx.Done():
-		return fmt.Errorf("waiting for another change of the config: %w", ctx.Err())
+	done, err := e.entries.take(ctx, configKey)
+	if err != nil {
+		return fmt.Errorf("waiting for another change of the config: %w", err)
 	}
+	defer done()
 	st, err := loadState(ctx, s)
 	if err != nil {
 		return err

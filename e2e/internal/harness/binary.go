@@ -54,13 +54,18 @@ func Build(t T, pkg, goos string) string {
 	t.Helper()
 	return binaries.get(pkg+" "+goos, func() string {
 		path := filepath.Join(Dir(t), filepath.Base(pkg))
-		// The flags of a release, so that both share the compiler's cache.
-		build := exec.Command("go", "build", "-trimpath", "-o", path, pkg)
-		build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+goos)
-		output, err := build.CombinedOutput()
-		must(t, err, "building %s\n%s", pkg, output)
+		compile(t, "", goos, "-o", path, pkg)
 		return path
 	})
+}
+
+// compile runs go build in dir with the flags of a release, so that both share the compiler's cache.
+func compile(t T, dir, goos string, args ...string) {
+	t.Helper()
+	build := exec.Command("go", append([]string{"build", "-trimpath"}, args...)...)
+	build.Dir, build.Env = dir, append(os.Environ(), "CGO_ENABLED=0", "GOOS="+goos)
+	output, err := build.CombinedOutput()
+	must(t, err, "%s\n%s", build, output)
 }
 
 // Require returns the path of a program on PATH, or fails and says how to install it.

@@ -1,7 +1,6 @@
 package harness
 
 import (
-	"os"
 	"os/exec"
 	"path/filepath"
 )
@@ -14,18 +13,15 @@ const FirstRelease = "a9859f4"
 func BuildVersion(t T, command, commit, version, goos string) string {
 	t.Helper()
 	return binaries.get(command+" "+commit+" "+version+" "+goos, func() string {
-		path := filepath.Join(Dir(t), command+"-"+version)
-		build := exec.Command("go", "build", "-trimpath", "-buildvcs=false", "-o", path,
-			"-ldflags=-s -w -X "+module+"/internal/version.stamped="+version, module+"/cmd/"+command)
-		build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+goos)
+		path, source := filepath.Join(Dir(t), command+"-"+version), ""
 		if commit != "" {
-			build.Dir = Dir(t)
+			source = Dir(t)
 			output, err := exec.Command("sh", "-ec", `cd "$(git rev-parse --show-toplevel)"; git archive -o "$2/source.tar" "$1"; tar -xf "$2/source.tar" -C "$2"`,
-				"sh", commit, build.Dir).CombinedOutput()
+				"sh", commit, source).CombinedOutput()
 			must(t, err, "unpacking %s, which needs a clone with its history\n%s", commit, output)
 		}
-		output, err := build.CombinedOutput()
-		must(t, err, "building %s %s\n%s", command, version, output)
+		compile(t, source, goos, "-buildvcs=false", "-o", path,
+			"-ldflags=-s -w -X "+module+"/internal/version.stamped="+version, module+"/cmd/"+command)
 		return path
 	})
 }
