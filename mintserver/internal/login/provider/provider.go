@@ -16,7 +16,6 @@ type Person struct {
 	// Formerly are the subjects under which the same person may have been stored.
 	Formerly    []string
 	DisplayName string
-	DisplayName string
 	Email       string // empty if the provider calls it unverified
 	Groups      []string
 	// RefreshToken is what a [Rechecker] needs to be given next time, if anything.
