@@ -63,12 +63,9 @@ func (q *coverQuery) covers(target Region, filling []*Grant) Decision {
 
 func (q *coverQuery) strongestAllow(set *ruleSet, target Region) *Grant {
 	var best *Grant
-	set.root.walk(target.shape.example(), len(target.shape.segments) > 0, func(grants []*Grant) {
-		for _, g := range grants {
-			if g.Effect == Allow && g.counts(q.capability, q.self, q.adminOnly) && g.beats(best, q.self) &&
-				g.holds(target, q.self) {
-				best = g
-			}
+	set.root.walk(target.shape.example(), len(target.shape.segments) > 0, func(g *Grant) {
+		if g.Effect == Allow && g.counts(q.capability, q.self, q.adminOnly) && g.beats(best, q.self) && g.holds(target, q.self) {
+			best = g
 		}
 	})
 	return best

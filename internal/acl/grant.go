@@ -37,12 +37,12 @@ type Grant struct {
 	Principal  Principal  `json:"principal"`
 	Pattern    Pattern    `json:"pattern"`
 	Capability Capability `json:"capability"`
-	Effect     Effect     `json:"effect"`
-
+	// asWritten keeps an allow to one spelling, where a binding has put a user's id for {self}.
+	// Beside Capability, it takes no word of its own.
+	asWritten bool
+	Effect    Effect `json:"effect"`
 	// cutFrom is the pattern that a binding's scope has cut this one out of. No stored grant has one.
 	cutFrom *Pattern
-	// asWritten keeps an allow to one spelling, where a binding has put a user's id for {self}.
-	asWritten bool
 }
 
 // Grants returns one grant for each of the capabilities.

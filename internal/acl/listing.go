@@ -41,15 +41,13 @@ func appendTelling(grants []Grant, sets []*ruleSet, self string) []Grant {
 	}
 	for g, own := range setsOf {
 		target, strongest := g.Pattern.shapeFor(self), map[*ruleSet]*Grant{}
-		merged.root.walk(target.example(), len(target.segments) > 0, func(candidates []*Grant) {
-			for _, other := range candidates {
-				if !other.counts(g.Capability, self, target.guarded()) || !other.Pattern.shapeFor(self).contains(target) {
-					continue
-				}
-				for _, set := range setsOf[*other] {
-					if other.beats(strongest[set], self) {
-						strongest[set] = other
-					}
+		merged.root.walk(target.example(), len(target.segments) > 0, func(other *Grant) {
+			if !other.counts(g.Capability, self, target.guarded()) || !other.Pattern.shapeFor(self).contains(target) {
+				return
+			}
+			for _, set := range setsOf[*other] {
+				if other.beats(strongest[set], self) {
+					strongest[set] = other
 				}
 			}
 		})

@@ -150,14 +150,12 @@ func (r *ruleSet) decidingRespelt(literal *Grant, resource string, c Capability,
 		key[i] = squash(key[i])
 	}
 	for _, root := range [...]*node{&r.root, &r.respelt} {
-		root.walk(strings.Join(key, "/"), true, func(grants []*Grant) {
-			for _, g := range grants {
-				if !g.counts(c, self, false) || g.Pattern.Matches(resource, self) {
-					continue
-				}
-				if its, ok := p.match(g, self); ok {
-					consider(g, its)
-				}
+		root.walk(strings.Join(key, "/"), true, func(g *Grant) {
+			if !g.counts(c, self, false) || g.Pattern.Matches(resource, self) {
+				return
+			}
+			if its, ok := p.match(g, self); ok {
+				consider(g, its)
 			}
 		})
 	}
