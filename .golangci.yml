@@ -89,7 +89,7 @@ linters:
         server-model:
           files: ["**/mintserver/internal/model/*.go", "!$test"]
           list-mode: strict
-          allow: [cmp, fmt, iter, maps, slices, strings, sync/atomic, time,
+          allow: [cmp, crypto/sha256, fmt, iter, maps, slices, strings, sync/atomic, time,
             github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/trust,
             github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl]
         server-permit:

@@ -176,8 +176,8 @@ func (id identity) fill(entry string) (filled string, failure error) {
 		}
 		return value
 	})
-	if failure == nil && acl.GainsAuthAPI(entry, filled) {
-		failure = errors.New("a template's value cannot begin a pattern with admin/")
+	if err := acl.CheckFilled(entry, filled); failure == nil && err != nil {
+		failure = fmt.Errorf("a template's value %w", err)
 	}
 	return filled, failure
 }

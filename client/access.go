@@ -49,8 +49,9 @@ type CheckResponse struct {
 
 // Holder is a principal that is allowed something, and the grant by which it is.
 type Holder struct {
-	Principal string `json:"principal"`
-	Grant     Grant  `json:"grant"`
+	Principal string    `json:"principal"`
+	Grant     Grant     `json:"grant"`
+	Trusts    *[]string `json:"trusts,omitempty" doc:"The account's trusts that can give this to an identity token"`
 }
 
 // HealthOutageReads is the Status, in place of "ok", of a server that has lost its database and is

@@ -50,7 +50,7 @@ func (c *Client) UpdateAccount(ctx context.Context, name string, update AccountU
 	return patch[Account](ctx, c, item("/service-accounts", name), update)
 }
 
-// DeleteAccount deletes a service account with its tokens, grants, bindings and memberships.
+// DeleteAccount deletes a service account with its tokens, trusts, grants, bindings and memberships.
 func (c *Client) DeleteAccount(ctx context.Context, name string) error {
 	return remove(ctx, c, item("/service-accounts", name))
 }

@@ -51,7 +51,7 @@ type PolicyGrant struct {
 type PolicyRequest struct {
 	Policy          Policy   `json:"policy"`
 	Prune           bool     `json:"prune,omitempty" doc:"Delete what the policy does not list, as far as the caller may see and delete it"`
-	PrunePrincipals []string `json:"prune_principals,omitempty" doc:"Delete the unlisted grants, bindings and trusts of these principals only"`
+	PrunePrincipals []string `json:"prune_principals,omitempty" doc:"Delete the unlisted grants and bindings of these principals only"`
 }
 
 // PolicyChange is one step of a plan.

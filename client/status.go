@@ -45,6 +45,7 @@ const (
 	FindingEveryoneManages   FindingCode = "everyone_manages"    // a whole class of callers can give itself any access
 	FindingExceptionMisses   FindingCode = "exception_misses"    // an exception probably does not match what was meant
 	FindingOutsideScope      FindingCode = "outside_scope"       // a role names something outside the scope that it is bound in
+	FindingLooseTrust        FindingCode = "loose_trust"         // a trust may accept others than were meant
 	FindingPlainHTTP         FindingCode = "plain_http"          // the public URL is not https
 	FindingEveryProxyTrusted FindingCode = "every_proxy_trusted" // any client may state its own address
 	FindingDiskFull          FindingCode = "disk_full"           // only revokes, disables and removals are accepted

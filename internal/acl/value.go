@@ -26,11 +26,18 @@ func CheckValue(value string) error {
 	return nil
 }
 
-// GainsAuthAPI reports whether filling in an entry of a scope has made it one for admin/.
-func GainsAuthAPI(entry, filled string) bool {
+// CheckFilled refuses what values that each pass [CheckValue] can do together with the rest of an entry.
+func CheckFilled(entry, filled string) error {
 	forAuthAPI := func(entry string) bool {
 		_, pattern, _ := strings.Cut(entry, ":")
 		return strings.HasPrefix(pattern, "admin/")
 	}
-	return forAuthAPI(filled) && !forAuthAPI(entry)
+	escaped := func(text string) int { return len(text) - len(percent.Decode(text)) }
+	switch {
+	case forAuthAPI(filled) && !forAuthAPI(entry):
+		return errors.New("cannot begin a pattern with admin/")
+	case escaped(filled) > escaped(entry):
+		return errors.New("cannot be part of a % escape, which would stand for another name")
+	}
+	return nil
 }

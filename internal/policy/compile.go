@@ -32,6 +32,9 @@ func Compile(p client.Policy) (State, []client.FieldError) {
 		field := fmt.Sprintf("grants[%d]", i)
 		c.rule(field, c.holder(field, g.Principal), client.Rule{PathPattern: g.PathPattern, Capabilities: g.Capabilities, Effect: g.Effect})
 	}
+	for i, t := range p.Trusts {
+		c.trust(fmt.Sprintf("trusts[%d]", i), t)
+	}
 	return c.state, c.invalid
 }
 

@@ -110,7 +110,7 @@ func (f *File) decode(root yamldoc.Node) {
 		root.Problem("the file is empty: a policy with nothing in it is written version: 1")
 		return
 	}
-	top := root.Fields("version", "accounts", "groups", "roles", "bindings", "grants")
+	top := root.Fields("version", "accounts", "groups", "roles", "bindings", "grants", "trusts")
 	if version := top.Get("version"); !version.Absent() && strings.TrimSpace(version.Text()) != formatVersion {
 		version.Problem("this release reads version %s only", formatVersion)
 	}
@@ -121,6 +121,7 @@ func (f *File) decode(root yamldoc.Node) {
 		Roles:    decodeList(all, "roles", decodeRole, "name", "description", "disabled", "grants"),
 		Bindings: decodeList(all, "bindings", decodeBinding, "principal", "role", "scope"),
 		Grants:   decodeList(all, "grants", decodeGrant, "principal", "path_pattern", "capabilities", "effect"),
+		Trusts:   decodeList(all, "trusts", decodeTrust, trustKeys...),
 	}
 }
 

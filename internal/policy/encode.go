@@ -33,6 +33,7 @@ func Encode(p client.Policy, heading ...string) []byte {
 	section(&w, "grants", p.Grants, func(g client.PolicyGrant) {
 		w.line("  - {principal: %s, %s}", scalar(g.Principal), ruleFields(g.PathPattern, g.Capabilities, g.Effect))
 	})
+	section(&w, "trusts", p.Trusts, w.trust)
 	return w.text
 }
 

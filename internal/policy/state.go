@@ -16,6 +16,7 @@ type State struct {
 	Members  map[Member]string
 	Bindings map[acl.Binding]string
 	Grants   map[acl.Grant]string // those of roles too
+	Trusts   map[string]Trust     // by name
 	// Warnings are the fields in which [Compile] found a pattern or scope that probably misses its aim.
 	Warnings []client.FieldError
 }
@@ -33,7 +34,7 @@ type Member struct{ Group, Member acl.Principal }
 
 // NewState returns an empty state.
 func NewState() State {
-	return State{map[acl.Principal]Record{}, map[Member]string{}, map[acl.Binding]string{}, map[acl.Grant]string{}, nil}
+	return State{map[acl.Principal]Record{}, map[Member]string{}, map[acl.Binding]string{}, map[acl.Grant]string{}, map[string]Trust{}, nil}
 }
 
 // Give adds a grant for each of the capabilities.
@@ -76,7 +77,7 @@ func (r Record) Text() string {
 
 // Policy returns the state in its wire form: sorted, and without fields that are at their defaults.
 func (s State) Policy() client.Policy {
-	var p client.Policy
+	p := client.Policy{Trusts: s.trustSpecs()}
 	rulesOf := map[acl.Principal][]client.Rule{}
 	for _, g := range FoldGrants(slices.Collect(maps.Keys(s.Grants))) {
 		who := acl.Principal(g.Principal)

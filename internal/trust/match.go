@@ -114,8 +114,8 @@ func (r Rule) scopeFor(c Claims) (acl.Scope, error) {
 		parsed, err := acl.ParseScope([]string{filled})
 		if err != nil || token.Redact(filled) != filled {
 			err = errors.New("makes a pattern that is not valid")
-		} else if acl.GainsAuthAPI(entry, filled) {
-			err = errors.New("cannot begin a pattern with admin/")
+		} else {
+			err = acl.CheckFilled(entry, filled)
 		}
 		if err := cmp.Or(failure, err); err != nil {
 			return nil, &Mismatch{name, fmt.Sprintf("%v, so entry %d of the scope cannot be filled in", err, i+1)}

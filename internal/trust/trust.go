@@ -17,16 +17,10 @@ const (
 	maxNameLength = 256      // of a claim, and of the audience
 	maxTextLength = 1024     // of a claim's pattern, and of a URL
 	maxFileSize   = 64 << 10 // of the keys, and of the CA's certificates
+	maxKeys       = 32
+	minRSABits    = 2048
+	maxRSABits    = 8192
 )
-
-// Source says where the keys of a trust come from. Trusts may share keys only if their sources are ==,
-// because whoever may make a trust may give it keys of their own.
-type Source struct {
-	Issuer  string `json:"issuer"`
-	KeysURL string `json:"keys_url,omitempty"`
-	Keys    string `json:"keys,omitempty"`    // a JWKS document; nothing is fetched if it is set
-	CACert  string `json:"ca_cert,omitempty"` // PEM
-}
 
 // Rule is what a trust asks of an identity token, and what it gives for one.
 type Rule struct {

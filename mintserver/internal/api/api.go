@@ -61,6 +61,7 @@ func Register(mux *http.ServeMux, options Options) {
 	s := &api{Options: options, huma: humago.New(mux, cfg), largeBodies: make(chan struct{}, 1)}
 	s.tokenRoutes()
 	s.accountRoutes()
+	s.trustRoutes()
 	s.grantRoutes()
 	s.groupRoutes()
 	s.roleRoutes()

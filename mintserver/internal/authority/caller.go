@@ -50,8 +50,8 @@ func (c Caller) Token() *client.Token {
 	if t == nil {
 		return nil
 	}
-	return new(DescribeToken(store.Token{
-		ID: t.ID, Kind: t.Kind, Principal: t.Principal, Label: t.Label, Scope: t.Scope.Strings(),
+	return new(c.describe(store.Token{
+		ID: t.ID, OwnerID: t.OwnerID, Kind: t.Kind, Principal: t.Principal, Label: t.Label, Scope: t.Scope.Strings(),
 		CreatedAt: t.CreatedAt, ExpiresAt: t.ExpiresAt, LastUsedAt: c.replica.Now(),
 	}))
 }

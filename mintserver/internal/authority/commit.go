@@ -23,8 +23,14 @@ func (a *Authority) Commit(ctx context.Context, caller Caller, plan permit.Plan)
 
 // Rehearse does all of [Authority.Commit] but store: it returns what plan would change, or the refusal.
 func (a *Authority) Rehearse(caller Caller, plan permit.Plan) ([]model.Change, error) {
-	approved, err := permit.Review(a.replica, caller.actor(), permit.Ask(plan))
+	approved, err := a.review(caller, permit.Ask(plan))
 	return approved.Changes(), err
+}
+
+func (a *Authority) review(caller Caller, request permit.Request) (permit.Approved, error) {
+	actor := caller.actor()
+	actor.LacksCertificate = a.options.MintRequiresClientCert && !caller.Certified
+	return permit.Review(a.replica, actor, request)
 }
 
 // edit is one transaction on the policy. It has a request, or a prepare that makes one.
@@ -46,7 +52,7 @@ func (a *Authority) commit(ctx context.Context, caller Caller, e edit) (changes 
 				return err
 			}
 		}
-		approved, err := permit.Review(a.replica, caller.actor(), e.request)
+		approved, err := a.review(caller, e.request)
 		if err != nil {
 			return err
 		}

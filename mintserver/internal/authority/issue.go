@@ -169,7 +169,10 @@ func (ts *Tokens) issue(ctx context.Context, caller Caller, holder *model.Owner,
 		} else if !o.scope.Within(caller.token.Scope, "") {
 			return client.IssuedToken{}, refusal.Forbidden("scope: a token cannot make one with a wider scope for its own account")
 		}
+	}
+	if row.Principal == caller.Principal && caller.limited() || caller.trustID() != "" {
 		row.ExpiresAt, row.MaxExpiresAt = earlier(row.ExpiresAt, caller.token.ExpiresAt), earlier(row.MaxExpiresAt, caller.token.ExpiresAt)
+		row.OwnerID = model.TiedOwnerID(row.OwnerID, caller.trustID())
 	}
 	row.Label, row.Scope, issued.ExpiresAt = o.label, o.scope.Strings(), optionalTime(row.ExpiresAt)
 	issued.Warning = strings.Join(acl.ScopeWarnings(row.Scope), "\n")
@@ -237,6 +240,9 @@ func (ts *Tokens) Rotate(ctx context.Context, caller Caller, req client.RotateRe
 	}
 	if caller.token == nil || caller.token.Kind != client.TokenStatic {
 		return client.IssuedToken{}, refusal.Forbidden("only a static token can be rotated")
+	}
+	if caller.trustID() != "" {
+		return client.IssuedToken{}, refusal.Forbidden("a token that came from a trust cannot be rotated")
 	}
 	row, issued := ts.newToken(caller.owner, client.TokenStatic, id)
 	err = ts.store.Write(ctx, func(tx *store.Tx) error {

@@ -34,10 +34,13 @@ func (ts *Tokens) Line(ctx context.Context, caller Caller, id string) ([]client.
 		return nil, errTokenUnseen
 	}
 	line, err := ts.store.Line(ctx, from, ts.replica.Now())
+	if len(line) == 1 && model.TrustID(line[0].OwnerID) != "" { // such a token has no successors, and may have ended with its trust
+		_, err = ts.liveToken(ctx, caller, from.ID)
+	}
 	if err != nil {
 		return nil, ts.settled(ctx, caller, err)
 	}
-	return convert(line, DescribeToken), nil
+	return convert(line, caller.describe), nil
 }
 
 // RevokeWithSuccessors ends a token and all that rotation has made from it, at any remove. The

@@ -34,19 +34,28 @@ var (
 )
 
 // DescribeToken returns what the auth API tells of a token.
-func DescribeToken(t store.Token) client.Token {
+func DescribeToken(m *model.Model, t store.Token) client.Token {
+	trust, _ := trustName(m, t.OwnerID)
 	return client.Token{
 		ID: t.ID, Kind: t.Kind, Principal: string(t.Principal), ServiceAccount: accountName(t.Principal), Label: t.Label,
 		Scope: append([]string{}, t.Scope...), CreatedAt: t.CreatedAt, ExpiresAt: optionalTime(t.ExpiresAt), LastUsedAt: optionalTime(t.LastUsedAt),
-		PredecessorID: t.PredecessorID, LineID: t.FirstID,
+		PredecessorID: t.PredecessorID, LineID: t.FirstID, Trust: trust,
 	}
 }
 
-// liveToken returns a token that has not expired.
+func (c Caller) describe(t store.Token) client.Token {
+	return Read(c, func(v permit.View) client.Token { return DescribeToken(v.Model, t) })
+}
+
+// liveToken returns a token that has not expired, or ended with its trust.
 func (ts *Tokens) liveToken(ctx context.Context, caller Caller, id string) (store.Token, error) {
 	return ByID(ctx, caller, strings.ToLower(id), func(ctx context.Context, id string) (store.Token, error) {
 		t, err := ts.store.Token(ctx, id)
-		if err == nil && t.Expired(ts.replica.Now()) {
+		if err != nil {
+			return t, err
+		}
+		ended, err := ts.trustEnded(ctx, t.OwnerID)
+		if err == nil && (ended || t.Expired(ts.replica.Now())) {
 			err = store.ErrNotFound
 		}
 		return t, err
@@ -62,7 +71,7 @@ func (ts *Tokens) Token(ctx context.Context, caller Caller, id string) (client.T
 	if err == nil && t.ID != caller.TokenID() && !Read(caller, func(v permit.View) bool { return v.SeesTokensOf(t.Principal) }) {
 		return client.Token{}, errTokenUnseen
 	}
-	return DescribeToken(t), err
+	return caller.describe(t), err
 }
 
 // Renew makes a dynamic token end a time from now, sooner or later than it would have.
@@ -96,9 +105,11 @@ func permitRenewal(v permit.View, t store.Token) error {
 	if err := v.Need(t.Principal.AdminResource(), acl.Write); err != nil {
 		return err
 	}
-	switch o := v.Owners[t.Principal]; {
-	case o == nil || o.ID != t.OwnerID:
+	switch o := v.TokenOwner(t.Principal, t.OwnerID); {
+	case o == nil:
 		return errTokenGone
+	case model.TrustID(t.OwnerID) != "":
+		return refusal.Conflict(client.CodeConflict, "a token that came from a trust cannot be renewed: exchange a new identity token")
 	case t.Kind != client.TokenDynamic:
 		return refusal.Conflict(client.CodeConflict, "only a dynamic token can be renewed, and this one is %s", t.Kind)
 	case o.Disabled:

@@ -108,7 +108,7 @@ func (m *Manager) UpdateAccount(ctx context.Context, caller authority.Caller, na
 	return accountToWire(&account), err
 }
 
-// DeleteAccount deletes a service account with its tokens, grants, bindings and memberships.
+// DeleteAccount deletes a service account with its tokens, trusts, grants, bindings and memberships.
 func (m *Manager) DeleteAccount(ctx context.Context, caller authority.Caller, name string) error {
 	return m.removePrincipal(ctx, caller, name, acl.Account)
 }

@@ -205,7 +205,7 @@ func (r *Reports) WhoCan(_ context.Context, caller authority.Caller, in client.Q
 			if !d.Allowed || d.OnlyAnonymous && open && who != acl.Anonymous {
 				return client.Holder{}, false
 			}
-			return client.Holder{Principal: string(who), Grant: conferredToWire(*d.Grant)}, true
+			return client.Holder{Principal: string(who), Grant: conferredToWire(*d.Grant), Trusts: trustsReaching(v, who, subject.On(v.Budget), q)}, true
 		})
 	})
 }

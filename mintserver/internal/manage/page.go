@@ -82,17 +82,17 @@ func scan[Row, Item any](w Window, fetch func(after store.Key, limit int) ([]Row
 	}
 }
 
-// scanPrincipals pages through principals that are in memory. It sorts them in place.
-func scanPrincipals[Item any](w Window, all []acl.Principal, show func(acl.Principal) (Item, bool)) (client.Page[Item], error) {
+// scanPrincipals pages through principals, or other names, that are in memory. It sorts them in place.
+func scanPrincipals[Name ~string, Item any](w Window, all []Name, show func(Name) (Item, bool)) (client.Page[Item], error) {
 	slices.Sort(all)
 	all = slices.Compact(all)
-	return scan(w, func(after store.Key, limit int) ([]acl.Principal, error) {
-		start, found := slices.BinarySearch(all, acl.Principal(after[0]))
+	return scan(w, func(after store.Key, limit int) ([]Name, error) {
+		start, found := slices.BinarySearch(all, Name(after[0]))
 		if found {
 			start++
 		}
 		return all[start:min(start+limit, len(all))], nil
-	}, func(p acl.Principal) store.Key { return store.Key{string(p)} }, show)
+	}, func(p Name) store.Key { return store.Key{string(p)} }, show)
 }
 
 // orEmpty keeps a list from being written as null.

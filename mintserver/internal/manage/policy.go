@@ -31,6 +31,8 @@ func (m *Manager) ExportPolicy(_ context.Context, caller authority.Caller) (clie
 			state.Bindings[*c.Binding] = ""
 		case c.Grant != nil:
 			state.Grants[*c.Grant] = ""
+		case c.Trust != nil:
+			state.Trusts[c.Trust.Name] = policy.Trust{Spec: specOf(c.Trust)}
 		default:
 			state.Records[c.Principal()] = recordOf(c)
 		}
@@ -92,6 +94,8 @@ func step(c, before model.Change) client.PolicyChange {
 	switch {
 	case c.Member != nil:
 		s.Detail = string(c.Member.Member)
+	case c.Trust != nil:
+		s.Detail = trustStep(c, before)
 	case c.Principal() == "":
 	case c.Remove:
 		s.Detail = ""
@@ -104,12 +108,37 @@ func step(c, before model.Change) client.PolicyChange {
 }
 
 func difference(before, after policy.Record, withBefore bool) string {
-	var parts []string
-	for _, field := range [][3]string{
+	return changedFields(withBefore, [][3]string{
 		{"description", fmt.Sprintf("%q", before.Text()), fmt.Sprintf("%q", after.Text())},
 		{"disabled", fmt.Sprint(before.IsDisabled()), fmt.Sprint(after.IsDisabled())},
 		{"certificate_names", fmt.Sprintf("%q", before.CertificateNames), fmt.Sprintf("%q", after.CertificateNames)},
-	} {
+	})
+}
+
+// trustStep says so when a change ends tokens, since nothing brings them back.
+func trustStep(c, before model.Change) string {
+	t, old := c.Trust, new(model.Trust)
+	if c.Remove {
+		return t.Name
+	} else if !before.Remove {
+		old = before.Trust
+	}
+	var fields [][3]string
+	was := old.Fields()
+	for i, field := range t.Fields() {
+		fields = append(fields, [3]string{field[0], was[i][1], field[1]})
+	}
+	detail := t.Name + ": " + changedFields(!before.Remove, fields)
+	if !before.Remove && t.ID != old.ID {
+		detail += " (ends the tokens that came from it)"
+	}
+	return detail
+}
+
+// changedFields words the fields, each a name with its old and new value, that differ.
+func changedFields(withBefore bool, fields [][3]string) string {
+	var parts []string
+	for _, field := range fields {
 		switch name, was, is := field[0], field[1], field[2]; {
 		case was == is:
 		case withBefore:
@@ -121,7 +150,7 @@ func difference(before, after policy.Record, withBefore bool) string {
 	return strings.Join(parts, ", ")
 }
 
-// compareChanges puts each principal's changes together: itself, then members, bindings and grants.
+// compareChanges puts each principal's changes together: itself, then members, bindings, grants and trusts.
 func compareChanges(a, b model.Change) int {
 	if order := cmp.Or(cmp.Compare(a.Holder(), b.Holder()), cmp.Compare(placeOf(a), placeOf(b))); order != 0 {
 		return order
@@ -134,10 +163,12 @@ func compareChanges(a, b model.Change) int {
 	case a.Grant != nil:
 		g, other := a.Grant, b.Grant
 		return cmp.Or(cmp.Compare(g.Pattern.String(), other.Pattern.String()), cmp.Compare(g.Effect, other.Effect), cmp.Compare(g.Capability, other.Capability))
+	case a.Trust != nil:
+		return cmp.Compare(a.Trust.Name, b.Trust.Name)
 	}
 	return 0
 }
 
 func placeOf(c model.Change) int {
-	return slices.Index([]bool{c.Member != nil, c.Binding != nil, c.Grant != nil}, true)
+	return slices.Index([]bool{c.Member != nil, c.Binding != nil, c.Grant != nil, c.Trust != nil}, true)
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"reflect"
 	"slices"
 	"time"
 
@@ -27,7 +28,7 @@ type reconciler struct {
 	pruned map[acl.Principal]bool // those whose grants and bindings are pruned in any case
 
 	fields map[model.Key]string       // of the changes that the request spells out
-	before map[model.Key]model.Change // of the accounts, groups and roles that are updated
+	before map[model.Key]model.Change // of the accounts, groups, roles and trusts that are updated
 	hidden map[model.Key]bool         // what removals take along that the caller may not read
 	kept   []model.Change
 }
@@ -41,6 +42,9 @@ func newReconciler(caller authority.Caller, req client.PolicyRequest, now func()
 	for _, record := range wanted.Records {
 		p.Add(record.Field+".description", refusal.CheckDescription(record.Text()))
 		refusal.Parse(&p, record.Field+".certificate_names", parseCertificateNames, record.CertificateNames)
+	}
+	for _, t := range wanted.Trusts {
+		p.Add(t.Field+".description", refusal.CheckDescription(t.Description))
 	}
 	r := &reconciler{now: now, wanted: wanted, prune: req.Prune, pruned: map[acl.Principal]bool{}}
 	for i, text := range req.PrunePrincipals {
@@ -95,16 +99,29 @@ func (r *reconciler) askForWanted(d *permit.Draft) (unseen refusal.Problems) {
 		switch isRecord := c.Principal() != ""; {
 		case !d.SeesChange(c):
 			unseen.Add(field, errUnseen(c))
+		case c.Trust != nil && !d.SeesChange(before):
+			unseen.Add(field, errors.New("a trust of this name belongs to an account that you may not read: pick another name"))
 		case before.Remove:
 			r.fields[c.Key()] = field
 			d.Add(c)
-		case isRecord && difference(recordOf(before), recordOf(c), false) != "":
+		case isRecord && difference(recordOf(before), recordOf(c), false) != "", c.Trust != nil && !reflect.DeepEqual(c.Trust, before.Trust):
 			r.fields[c.Key()], r.before[c.Key()] = field, before
 			d.Add(c)
 		}
 	}
+	ownerIDs := map[acl.Principal]string{} // of the listed accounts, which may be new
 	for p, record := range r.wanted.Records {
-		ask(r.merged(d, p, record), record.Field)
+		c := r.merged(d, p, record)
+		if ask(c, record.Field); c.Account != nil {
+			ownerIDs[p] = c.Account.OwnerID
+		}
+	}
+	now := r.now()
+	for _, t := range r.wanted.Trusts {
+		if o := d.Owners[t.Account]; o != nil {
+			ownerIDs[t.Account] = o.ID
+		}
+		ask(model.Change{Trust: trustToStore(d.Model, t.Spec, ownerIDs[t.Account], now)}, t.Field)
 	}
 	for m, field := range r.wanted.Members {
 		ask(model.Change{Member: new(model.Member(m))}, field)
@@ -196,6 +213,9 @@ func (r *reconciler) named() map[acl.Principal]bool {
 	for g := range r.wanted.Grants {
 		named[g.Principal] = true
 	}
+	for _, t := range r.wanted.Trusts {
+		named[t.Account] = true
+	}
 	return named
 }
 
@@ -207,6 +227,9 @@ func (r *reconciler) unwanted(c model.Change) bool {
 	case c.Member != nil:
 		_, listed = r.wanted.Members[policy.Member(*c.Member)]
 		return r.prune && holderListed && !listed
+	case c.Trust != nil:
+		_, listed = r.wanted.Trusts[c.Trust.Name]
+		return r.prune && !listed
 	case c.Binding != nil:
 		_, listed = r.wanted.Bindings[*c.Binding]
 	case c.Grant != nil:

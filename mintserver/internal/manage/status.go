@@ -43,6 +43,7 @@ func (r *Reports) Status(ctx context.Context, caller authority.Caller) (client.S
 		status.Anonymous = convert(effectiveGrants(v.SubjectOf(v.Anonymous)), conferredToWire)
 		status.Findings = append(status.Findings, classFindings(v.Model)...)
 		status.Findings = append(status.Findings, cutOffFindings(v.Model)...)
+		status.Findings = append(status.Findings, trustFindings(v.Model)...)
 		return exceptionsIn(v.Model)
 	})
 	status.Findings = append(status.Findings, exceptionFindings(exceptions)...)

@@ -24,11 +24,12 @@ func (r *Reports) Tokens(ctx context.Context, caller authority.Caller, filter cl
 			after = store.PastTokensOf(p)
 		}
 		return r.store.Tokens(ctx, only, after, limit)
-	}, store.TokenKey, func(t store.Token) (client.Token, bool) {
-		return authority.DescribeToken(t), !t.Expired(now) && w.finds(t.ID, t.PredecessorID, t.FirstID, t.Label, string(t.Principal)) && authority.Read(caller, func(v permit.View) bool {
-			o := v.Owners[t.Principal]
-			return o != nil && o.ID == t.OwnerID && v.SeesTokensOf(t.Principal)
+	}, store.TokenKey, func(t store.Token) (described client.Token, shown bool) {
+		shown = !t.Expired(now) && authority.Read(caller, func(v permit.View) bool {
+			described = authority.DescribeToken(v.Model, t)
+			return v.TokenOwner(t.Principal, t.OwnerID) != nil && v.SeesTokensOf(t.Principal)
 		})
+		return described, shown && w.finds(t.ID, t.PredecessorID, t.FirstID, t.Label, string(t.Principal), described.Trust)
 	})
 }
 

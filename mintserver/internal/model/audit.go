@@ -39,6 +39,8 @@ func Describe(c, before Change) (action string, about acl.Principal, detail stri
 		return "group." + lifecycle, c.Group.Principal, fmt.Sprintf("description=%q", c.Group.Description)
 	case c.Role != nil:
 		return "role." + lifecycle, c.Role.Principal, fmt.Sprintf("disabled=%t description=%q", c.Role.Disabled, c.Role.Description)
+	case c.Trust != nil:
+		return "trust." + lifecycle, c.Trust.Account, c.Trust.describe()
 	case c.Member != nil:
 		return "member." + link, c.Member.Member, string(c.Member.Group)
 	case c.Binding != nil:

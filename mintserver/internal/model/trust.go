@@ -2,6 +2,8 @@ package model
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -89,4 +91,36 @@ func (m *Model) TokenOwner(p acl.Principal, ownerID string) *Owner {
 		return nil
 	}
 	return o
+}
+
+// Fields words what a trust holds, for the audit trail and for plans. Keys and certificates go by a
+// digest, which shows that they changed.
+func (t *Trust) Fields() [][2]string {
+	claims := t.ClaimNames()
+	for i, name := range claims {
+		claims[i] += "=" + t.Claims[name]
+	}
+	digest := func(text string) string {
+		if text == "" {
+			return "none"
+		}
+		return fmt.Sprintf("sha256:%.8x", sha256.Sum256([]byte(text)))
+	}
+	return [][2]string{
+		{"service_account", fmt.Sprintf("%q", t.Account)}, {"issuer", fmt.Sprintf("%q", t.Issuer)}, {"audience", fmt.Sprintf("%q", t.Audience)},
+		{"claims", fmt.Sprintf("%q", claims)}, {"scope", fmt.Sprintf("%q", t.Scope)}, {"ttl", t.TTL.String()},
+		{"keys_url", fmt.Sprintf("%q", t.KeysURL)}, {"keys", digest(t.Keys)}, {"ca_cert", digest(t.CACert)},
+		{"description", fmt.Sprintf("%q", t.Description)},
+	}
+}
+
+// describe leaves out the fields that are not set.
+func (t *Trust) describe() string {
+	text, unset := "name="+t.Name, new(Trust).Fields()
+	for i, field := range t.Fields() {
+		if field != unset[i] {
+			text += " " + field[0] + "=" + field[1]
+		}
+	}
+	return text
 }

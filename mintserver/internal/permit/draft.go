@@ -45,7 +45,7 @@ func (d *Draft) effective() []model.Change {
 			continue
 		}
 		seen[key] = true
-		if c.Remove != before.Remove || !c.Remove && c.Principal() != "" && !reflect.DeepEqual(c, before) {
+		if c.Remove != before.Remove || !c.Remove && (c.Principal() != "" || c.Trust != nil) && !reflect.DeepEqual(c, before) {
 			changes = append(changes, c)
 		}
 	}
@@ -65,6 +65,9 @@ func (d *Draft) Dependants() []model.Change {
 		}
 		for _, b := range slices.Concat(d.Policy.BindingsOf(p), d.Policy.BindingsGiving(p)) {
 			changes = append(changes, model.Change{Remove: true, Binding: &b})
+		}
+		for _, t := range d.TrustsOfAccount(p) {
+			changes = append(changes, model.Change{Remove: true, Trust: t})
 		}
 		for _, group := range d.Policy.GroupsOf(p) {
 			changes = append(changes, model.Change{Remove: true, Member: &model.Member{Group: group, Member: p}})

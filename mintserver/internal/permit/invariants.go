@@ -1,6 +1,7 @@
 package permit
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -17,7 +18,7 @@ const mostToTry = 5000
 // keepAdministrator refuses changes after which no enabled account or user would hold all of admin/*.
 func keepAdministrator(memory Memory, changes []model.Change) error {
 	relevant := slices.DeleteFunc(slices.Clone(changes), func(c model.Change) bool {
-		return c.Grant != nil && !c.Grant.Pattern.IsAdmin() && !c.Grant.Pattern.UsesScope() && c.Grant.Effect == acl.Allow
+		return c.Trust != nil || c.Grant != nil && !c.Grant.Pattern.IsAdmin() && !c.Grant.Pattern.UsesScope() && c.Grant.Effect == acl.Allow
 	})
 	if !slices.ContainsFunc(relevant, mayNarrow) {
 		return nil
@@ -118,7 +119,7 @@ func (d *Draft) checkConsistent(changes []model.Change) error {
 	if err := d.checkScopeMatters(changes); err != nil {
 		return err
 	}
-	return d.checkCertificateNames(changes)
+	return cmp.Or(d.checkCertificateNames(changes), d.checkTrustCount(changes))
 }
 
 // checkScopeMatters refuses to give a scope to a role that is not written for one, such as admin:

@@ -82,6 +82,8 @@ func (j *Judge) Permit(c *model.Change) error {
 	switch {
 	case c.Grant != nil:
 		return j.permitGrant(c)
+	case c.Trust != nil:
+		return j.permitTrust(*c)
 	case c.Binding != nil:
 		return j.permitBinding(*c.Binding, direction(!c.Remove))
 	case c.Member != nil:

@@ -20,6 +20,8 @@ type Actor struct {
 	Scope       acl.Scope
 	Limited     bool // its token has a scope or an expiry that it must not shed
 	Interactive bool // a person who has just shown a session or a password
+	// LacksCertificate says that the server wants a client certificate of whoever makes tokens, and none came.
+	LacksCertificate bool
 }
 
 // Authenticated reports whether the actor has a valid credential.

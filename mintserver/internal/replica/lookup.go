@@ -14,7 +14,7 @@ import (
 )
 
 // Find returns a token and its owner, and notes the use. It returns neither if the token is unknown or
-// has expired, or if its owner is disabled or gone. The error says that it cannot tell.
+// has expired, or if its owner is disabled, or its owner or trust gone. The error says that it cannot tell.
 func (r *Replica) Find(ctx context.Context, hash token.Hash, from netip.Addr) (*Token, *model.Owner, error) {
 	now := time.Now()
 	inOutage, err := r.admit(ctx, now)
@@ -37,9 +37,9 @@ func (r *Replica) Find(ctx context.Context, hash token.Hash, from netip.Addr) (*
 		return nil, nil, nil
 	}
 	r.mu.RLock()
-	o := r.model.Owners[t.Principal]
+	o := r.model.TokenOwner(t.Principal, t.OwnerID)
 	r.mu.RUnlock()
-	if o == nil || o.Disabled || o.ID != t.OwnerID {
+	if o == nil || o.Disabled {
 		return nil, nil, nil
 	}
 	t.touch(now)

@@ -104,6 +104,9 @@ func bulkRow(c model.Change) (statement string, row []string) {
 		return `INSERT INTO acl_grants (id, principal, path_pattern, capability, effect, repository)
 			SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], array_replace($6::text[], '', NULL)) ON CONFLICT DO NOTHING`,
 			[]string{g.ID(), string(g.Principal), g.Pattern.String(), g.Capability.String(), string(g.Effect), string(c.Repository)}
+	case c.Trust != nil:
+		t := c.Trust
+		return putTrusts, []string{t.Name, t.ID, t.Description, string(t.Account), t.OwnerID, ruleText(t), timeText(t.CreatedAt)}
 	}
 	return "", nil
 }
@@ -125,6 +128,8 @@ func bulkRemoval(c model.Change) (statement string, row []string) {
 		return `DELETE FROM acl_bindings WHERE id = ANY ($1::text[])`, []string{c.Binding.ID()}
 	case c.Grant != nil:
 		return `DELETE FROM acl_grants WHERE id = ANY ($1::text[])`, []string{c.Grant.ID()}
+	case c.Trust != nil:
+		return `DELETE FROM auth_trusts WHERE name = ANY ($1::text[])`, []string{c.Trust.Name}
 	}
 	return "", nil
 }

@@ -61,6 +61,9 @@ func (tx *Tx) applyOne(ctx context.Context, c model.Change) error {
 		g := c.Grant
 		_, err = tx.exec(ctx, insertGrant,
 			g.ID(), string(g.Principal), g.Pattern.String(), g.Capability.String(), string(g.Effect), nullable(string(c.Repository)))
+	case c.Trust != nil:
+		t := c.Trust
+		_, err = tx.exec(ctx, putTrust, t.Name, t.ID, t.Description, string(t.Account), t.OwnerID, ruleText(t), t.CreatedAt)
 	default:
 		err = errEmptyChange
 	}
@@ -86,6 +89,8 @@ func (tx *Tx) remove(ctx context.Context, c model.Change) error {
 		_, err = tx.exec(ctx, `DELETE FROM acl_bindings WHERE id = $1`, c.Binding.ID())
 	case c.Grant != nil:
 		_, err = tx.exec(ctx, `DELETE FROM acl_grants WHERE id = $1`, c.Grant.ID())
+	case c.Trust != nil:
+		_, err = tx.exec(ctx, `DELETE FROM auth_trusts WHERE name = $1`, c.Trust.Name)
 	default:
 		err = errEmptyChange
 	}

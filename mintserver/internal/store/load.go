@@ -9,8 +9,8 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
-// Load calls apply with every account, user, group, role, binding and grant of one moment, and
-// returns that moment's position in the feed.
+// Load calls apply with every account, user, group, role, binding, grant and trust of one moment,
+// and returns that moment's position in the feed.
 func (s *Store) Load(ctx context.Context, apply func(model.Change)) (Position, error) {
 	options := &sql.TxOptions{ReadOnly: true}
 	if s.Shared() {
@@ -31,6 +31,7 @@ func (s *Store) Load(ctx context.Context, apply func(model.Change)) (Position, e
 		{`SELECT 'group:' || name, description FROM acl_groups`, scanGroup},
 		{`SELECT 'group:' || group_name, member FROM acl_members`, scanMember},
 		{`SELECT 'role:' || name, description, disabled FROM acl_roles`, scanRole},
+		{selectTrusts, scanTrust},
 		{selectBindings, func(rows *sql.Rows) (model.Change, error) {
 			b, err := scanBinding(rows)
 			return model.Change{Binding: &b}, err

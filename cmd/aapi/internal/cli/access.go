@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,8 +55,10 @@ func (a *app) canCommand() *cobra.Command {
 }
 
 var holderTable = table[client.Holder]{
-	[]string{"PRINCIPAL", "THROUGH", "PATTERN"},
-	func(h client.Holder) []string { return []string{h.Principal, h.Grant.Principal, h.Grant.PathPattern} },
+	[]string{"PRINCIPAL", "THROUGH", "PATTERN", "TRUSTS"},
+	func(h client.Holder) []string {
+		return []string{h.Principal, h.Grant.Principal, h.Grant.PathPattern, formatList(*cmp.Or(h.Trusts, new([]string)))}
+	},
 }
 
 func (a *app) whoCanCommand() *cobra.Command {

@@ -141,7 +141,9 @@ func (out *printer) printChanges(result client.PolicyResult, summary string) err
 
 func describeChange(c client.PolicyChange) string {
 	text := c.Kind + " " + strings.TrimPrefix(c.Principal, c.Kind+":")
-	if c.Detail != "" {
+	if c.Kind == "trust" { // its detail begins with its name
+		text = "trust " + c.Detail
+	} else if c.Detail != "" {
 		text += ": " + c.Detail
 	}
 	return printable(text)
