@@ -120,6 +120,9 @@ func useFixture(t *testing.T, dir, location string) {
 	}
 
 	admin := r.Client(t, fixtureToken("admin"))
+	if format := filepath.Base(dir); format != "format-2" && format != "format-3" {
+		useFixtureTrusts(t, r, admin)
+	}
 	lease := sure(admin.Token(ctx, fixtureDynamicID))(t)
 	if lease.Label != "nightly" || !lease.ExpiresAt.Equal(fixtureTime.Add(time.Hour)) || lease.LastUsedAt == nil {
 		t.Errorf("the dynamic token is %+v", lease)
@@ -243,6 +246,7 @@ func fillFixture(t *testing.T, driver, location string) {
 	issued["stolen"] = sure(a.Tokens.Rotate(ctx, as(between.Token), client.RotateRequest{}))(t)
 	as(issued["stolen"].Token)
 	fixtureStep(t, errors.Join(a.Tokens.Revoke(ctx, admin, issued["leaked"].ID), a.Tokens.Revoke(ctx, admin, between.ID)))
+	fillFixtureTrusts(t, a, manager, admin, issued)
 	// A delegate's grant is tied to its repository.
 	sure(manager.ChangeGrants(ctx, as(issued["delegate"].Token), client.GrantChanges{Add: servertest.Specs("old", "read:remote/team/*")}))(t)
 	sure(manager.UpdateAccount(ctx, admin, "old", client.AccountUpdate{Disabled: new(true)}))(t)

@@ -167,6 +167,7 @@ func TestTheSchemaAgreesWithTheReader(t *testing.T) {
 	require.NoError(t, err)
 	text := sample(t)
 	cases := map[string]bool{text: true, string(Encode(mustRead(t, text))): true, strings.Replace(text, "[pull]", "Pull, PUSH", 1): true}
+	cases[trustFile], cases[string(Encode(mustRead(t, trustFile)))], cases[strings.Replace(trustFile, "007", "[7]", 1)] = true, true, false
 	for word := range capabilityWords {
 		cases[strings.Replace(text, "pull", word, 1)] = true
 	}

@@ -27,6 +27,7 @@ func decodeTrust(e entry) client.TrustSpec {
 		Issuer: e.text("issuer"), Audience: e.text("audience"), Claims: e.claims(), Scope: e.texts("scope"),
 		TTLSeconds: e.seconds("ttl_seconds"), KeysURL: e.text("keys_url"), Keys: e.document("keys"), CACert: e.document("ca_cert"),
 	}
+	e.file.lines[e.prefix+"scope"] = e.fields.Get("scope").Line()
 	if len(t.Scope) == 0 && e.fields.Has("scope") {
 		// A template's unset variable must not lift the limit.
 		e.fields.Get("scope").Problem("scope is empty: list its entries, or leave the key out to give all that the account has")
