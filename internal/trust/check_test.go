@@ -96,7 +96,7 @@ func TestWhatATrustMayHold(t *testing.T) {
 		{"keys", "not a public", func(s *spec) { s.Keys = keySet(t, edPrivate) }},
 		{"keys", "not a public", func(s *spec) { s.Keys = keySet(t, []byte("a shared secret of thirty-two bytes")) }},
 		{"keys", "2048", func(s *spec) { s.Keys = keySet(t, rsaKeyOf(1024)) }},
-		{"keys", "8192", func(s *spec) { s.Keys = keySet(t, rsaKeyOf(16384)) }},
+		{"keys", "not a public", func(s *spec) { s.Keys = keySet(t, rsaKeyOf(16384)) }},
 		{"keys", "JWKS", func(s *spec) { s.Keys = `{"keys": []}` }},
 		{"keys", "more than 32", func(s *spec) { s.Keys = keySet(t, slices.Repeat([]any{edPublic}, maxKeys+1)...) }},
 		{"keys", "64 KiB", func(s *spec) { s.Keys = keys + strings.Repeat(" ", maxFileSize) }},

@@ -134,8 +134,8 @@ func parseKeys(text string) ([]jose.JSONWebKey, error) {
 		if key.UnmarshalJSON(raw) != nil || !key.IsPublic() || !key.Valid() {
 			return nil, fmt.Errorf("key %d is not a public RSA, EC or Ed25519 key: private and symmetric keys are refused", i+1)
 		}
-		if public, ok := key.Key.(*rsa.PublicKey); ok && (public.N.BitLen() < minRSABits || public.N.BitLen() > maxRSABits) {
-			return nil, fmt.Errorf("key %d must have from %d to %d bits", i+1, minRSABits, maxRSABits)
+		if public, ok := key.Key.(*rsa.PublicKey); ok && public.N.BitLen() < minRSABits {
+			return nil, fmt.Errorf("key %d has fewer than %d bits", i+1, minRSABits)
 		}
 	}
 	return keys, nil

@@ -19,7 +19,6 @@ const (
 	maxFileSize   = 64 << 10 // of the keys, and of the CA's certificates
 	maxKeys       = 32
 	minRSABits    = 2048
-	maxRSABits    = 8192
 )
 
 // Rule is what a trust asks of an identity token, and what it gives for one.
