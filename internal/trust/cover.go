@@ -15,7 +15,7 @@ import (
 func (r Rule) Covers(other Rule) bool {
 	for name, pattern := range r.Claims {
 		// Only a * of r can match a * of other.
-		if narrower, asked := other.Claims[name]; !asked || !matches(pattern, narrower) {
+		if narrower, asked := other.Claims[name]; !asked || !Matches(pattern, narrower) {
 			return false
 		}
 	}

@@ -36,7 +36,7 @@ func (r Rule) Match(c Claims) (acl.Scope, error) {
 		if err != nil {
 			return nil, &Mismatch{name, err.Error()}
 		}
-		if pattern := r.Claims[name]; !holds(value, func(text string) bool { return matches(pattern, text) }) {
+		if pattern := r.Claims[name]; !holds(value, func(text string) bool { return Matches(pattern, text) }) {
 			return nil, &Mismatch{name, fmt.Sprintf("is %s, which does not match %q", show(value), pattern)}
 		}
 	}
@@ -55,8 +55,8 @@ func holds(value any, wanted func(string) bool) bool {
 	})
 }
 
-// matches lets each * stand for any text, slashes and none included.
-func matches(pattern, text string) bool {
+// Matches reports whether text fits a claim's pattern. It lets each * stand for any text, slashes and none included.
+func Matches(pattern, text string) bool {
 	parts := strings.Split(pattern, "*")
 	if len(parts) == 1 {
 		return pattern == text
