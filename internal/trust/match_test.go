@@ -131,7 +131,7 @@ func FuzzPatternsMatchAsARegularExpressionWould(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, pattern, text string) {
 		if model, err := regexp.Compile(`(?s)^` + strings.ReplaceAll(regexp.QuoteMeta(pattern), `\*`, `.*`) + `$`); err == nil && !strings.ContainsRune(pattern, '\uFFFD') {
-			require.Equal(t, model.MatchString(text), matches(pattern, text))
+			require.Equal(t, model.MatchString(text), Matches(pattern, text))
 		}
 	})
 }
