@@ -121,6 +121,14 @@ linters:
           allow:
             - &audit github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit
             - *store
+        server-workload:
+          files: ["**/mintserver/internal/workload/*.go", "!$test"]
+          list-mode: lax
+          deny: *upwards
+          allow:
+            - *model
+            - *refusal
+            - &replica github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/replica
         server-authority:
           files: ["**/mintserver/internal/authority/*.go", "!$test"]
           list-mode: lax
@@ -130,9 +138,10 @@ linters:
             - *model
             - *permit
             - *refusal
-            - &replica github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/replica
+            - *replica
             - *store
             - &traffic github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/traffic
+            - github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/workload
         server-manage:
           files: ["**/mintserver/internal/manage/*.go", "!$test"]
           list-mode: lax

@@ -28,12 +28,13 @@ const (
 	TokenStatic   TokenKind = "static"   // an account's, until revoked or an optional expiry
 	TokenPersonal TokenKind = "personal" // a user's, until its expiry
 	TokenSession  TokenKind = "session"  // behind a login cookie
+	TokenIdentity TokenKind = "identity" // an issuer's, which a trust accepts; only in whoami
 )
 
 // Token describes a token without revealing it.
 type Token struct {
 	ID             string     `json:"id"`
-	Kind           TokenKind  `json:"kind" enum:"dynamic,static,personal,session"`
+	Kind           TokenKind  `json:"kind" enum:"dynamic,static,personal,session,identity"`
 	Principal      string     `json:"principal"`
 	ServiceAccount string     `json:"service_account,omitempty"`
 	Label          string     `json:"label"`

@@ -31,6 +31,9 @@ type Config struct {
 	TrustedProxies []netip.Prefix
 	// MintRequiresClientCert refuses to make or renew a token for a caller without a verified certificate.
 	MintRequiresClientCert bool
+	// IssuerTokenFiles gives, for an address such as https://kubernetes.default.svc, the file of a bearer
+	// token to send when a trust's keys are fetched from there.
+	IssuerTokenFiles map[string]string
 
 	// NewDatabase is what anonymous may do in a database that this server is the first to use.
 	// It is open by default, so a program that sets Enforce usually wants [NewDatabaseClosed].
@@ -130,6 +133,8 @@ func (c Config) check() error {
 	}
 	_, err := c.publicURL()
 	errs = append(errs, settingError("public-url", err))
+	_, err = c.issuerTokenFiles()
+	errs = append(errs, err)
 	_, err = c.ownerRole()
 	errs = append(errs, settingError("owner-role", err))
 	if c.BootstrapToken != "" && !token.WellFormed(c.BootstrapToken) {

@@ -106,10 +106,14 @@ func (s *Server) open(ctx context.Context, mode store.Mode) (err error) {
 	if err != nil {
 		return err
 	}
+	issuerTokenFiles, err := c.issuerTokenFiles()
+	if err != nil {
+		return err
+	}
 	if s.authority, err = authority.Open(ctx, s.store, authority.Options{
 		Logger: s.log, Enforcing: c.Enforce, MaxStaleness: c.MaxStaleness, OutageReads: c.OutageReads, CacheSize: c.TokenCacheSize,
 		OwnerRole: ownerRole, MaxPersonalTTL: c.MaxPersonalTTL, AuditRetention: c.AuditRetention,
-		MintRequiresClientCert: c.MintRequiresClientCert, StartClosed: c.NewDatabase == NewDatabaseClosed,
+		MintRequiresClientCert: c.MintRequiresClientCert, StartClosed: c.NewDatabase == NewDatabaseClosed, IssuerTokenFiles: issuerTokenFiles,
 	}); err != nil {
 		return settingError("db", err)
 	}

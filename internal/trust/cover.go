@@ -19,6 +19,9 @@ func (r Rule) Covers(other Rule) bool {
 			return false
 		}
 	}
+	if other.admitsForks() && !r.admitsForks() {
+		return false
+	}
 	return r.Audience == other.Audience && r.TTL >= other.TTL && r.covers(other.Source) && scopeCovers(r.Scope, other.Scope)
 }
 

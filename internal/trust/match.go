@@ -28,7 +28,7 @@ func (r Rule) Match(c Claims) (acl.Scope, error) {
 	if issuer, _ := c.object["iss"].(string); issuer != r.Issuer {
 		return nil, &Mismatch{"iss", fmt.Sprintf("is %s, not %q", show(c.object["iss"]), r.Issuer)}
 	}
-	if !holds(c.object["aud"], func(audience string) bool { return audience == r.Audience }) {
+	if !c.HasAudience(r.Audience) {
 		return nil, &Mismatch{"aud", fmt.Sprintf("is %s, not %q", show(c.object["aud"]), r.Audience)}
 	}
 	for _, name := range r.ClaimNames() {
@@ -40,7 +40,22 @@ func (r Rule) Match(c Claims) (acl.Scope, error) {
 			return nil, &Mismatch{name, fmt.Sprintf("is %s, which does not match %q", show(value), pattern)}
 		}
 	}
-	return r.scopeFor(c)
+	if event, _ := c.Text(eventClaim); event == forkEvent && !r.admitsForks() {
+		return nil, &Mismatch{eventClaim, "is " + forkEvent + ", which a stranger's pull request can start: only a trust that asks for exactly that accepts it"}
+	}
+	return r.scopeFrom(c.scopeValue)
+}
+
+// On GitHub and Forgejo, a job for this event has the ref of the branch that the pull request aims at.
+const eventClaim, forkEvent = "event_name", "pull_request_target"
+
+func (r Rule) admitsForks() bool {
+	return r.Claims[eventClaim] == forkEvent || r.Claims["/"+eventClaim] == forkEvent
+}
+
+// HasAudience reports whether aud is audience, or a list that holds it.
+func (c Claims) HasAudience(audience string) bool {
+	return holds(c.object["aud"], func(given string) bool { return given == audience })
 }
 
 // holds reports whether a value, or one item of a list, is wanted. Null and objects never are.
@@ -98,8 +113,22 @@ func show(value any) string {
 
 var placeholder = regexp.MustCompile(`\{claims\.([^{}]+)\}`)
 
-// scopeFor never drops an entry: a scope that lost its only entry would be no limit at all.
-func (r Rule) scopeFor(c Claims) (acl.Scope, error) {
+// ScopeValues returns what [Rule.FillScope] needs of claims that have matched.
+func (r Rule) ScopeValues(c Claims) map[string]string {
+	values := map[string]string{}
+	for _, name := range namesIn(r.Scope...) {
+		values[name], _ = c.Text(name)
+	}
+	return values
+}
+
+// FillScope returns the scope that [Rule.Match] gave.
+func (r Rule) FillScope(values map[string]string) (acl.Scope, error) {
+	return r.scopeFrom(func(name string) (string, error) { return values[name], acl.CheckValue(values[name]) })
+}
+
+// scopeFrom never drops an entry: a scope that lost its only entry would be no limit at all.
+func (r Rule) scopeFrom(valueOf func(name string) (string, error)) (acl.Scope, error) {
 	var scope acl.Scope
 	for i, entry := range r.Scope {
 		var name string
@@ -107,7 +136,7 @@ func (r Rule) scopeFor(c Claims) (acl.Scope, error) {
 		filled := placeholder.ReplaceAllStringFunc(entry, func(found string) (value string) {
 			if failure == nil {
 				name = placeholder.FindStringSubmatch(found)[1]
-				value, failure = c.scopeValue(name)
+				value, failure = valueOf(name)
 			}
 			return value
 		})

@@ -130,13 +130,21 @@ func parseKeys(text string) ([]jose.JSONWebKey, error) {
 	}
 	keys := make([]jose.JSONWebKey, len(set.Keys))
 	for i, raw := range set.Keys {
-		key := &keys[i]
-		if key.UnmarshalJSON(raw) != nil || !key.IsPublic() || !key.Valid() {
-			return nil, fmt.Errorf("key %d is not a public RSA, EC or Ed25519 key: private and symmetric keys are refused", i+1)
-		}
-		if public, ok := key.Key.(*rsa.PublicKey); ok && public.N.BitLen() < minRSABits {
-			return nil, fmt.Errorf("key %d has fewer than %d bits", i+1, minRSABits)
+		var err error
+		if keys[i], err = ParseKey(raw); err != nil {
+			return nil, fmt.Errorf("key %d %w", i+1, err)
 		}
 	}
 	return keys, nil
+}
+
+// ParseKey reads one key of a JWKS document, if it is fit to verify identity tokens.
+func ParseKey(raw []byte) (key jose.JSONWebKey, _ error) {
+	if key.UnmarshalJSON(raw) != nil || !key.IsPublic() || !key.Valid() {
+		return key, errors.New("is not a public RSA, EC or Ed25519 key: private and symmetric keys are refused")
+	}
+	if public, ok := key.Key.(*rsa.PublicKey); ok && public.N.BitLen() < minRSABits {
+		return key, fmt.Errorf("has fewer than %d bits", minRSABits)
+	}
+	return key, nil
 }

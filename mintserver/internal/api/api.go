@@ -60,6 +60,7 @@ func Register(mux *http.ServeMux, options Options) {
 	cfg.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"token": {Type: "http", Scheme: "bearer", BearerFormat: "aapi_…"}}
 	s := &api{Options: options, huma: humago.New(mux, cfg), largeBodies: make(chan struct{}, 1)}
 	s.tokenRoutes()
+	s.exchangeRoute(mux)
 	s.accountRoutes()
 	s.trustRoutes()
 	s.grantRoutes()

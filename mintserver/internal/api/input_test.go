@@ -99,7 +99,7 @@ func TestEveryRouteButTheOpenOnesNeedsACredential(t *testing.T) {
 	if err := json.Unmarshal([]byte(raw(t, s, "", "GET /openapi.json", "").body), &document); err != nil || len(document.Paths) < 25 {
 		t.Fatalf("%d paths, %v", len(document.Paths), err)
 	}
-	open := []string{"healthz", "readyz", "openapi", "forward", "login", "login-password", "login-exchange", "callback", "logout", "revoke-token-by-secret"}
+	open := []string{"healthz", "readyz", "openapi", "forward", "login", "login-password", "login-exchange", "callback", "logout", "revoke-token-by-secret", "exchange-token"}
 	for path, methods := range document.Paths {
 		for method, operation := range methods {
 			route := strings.ToUpper(method) + " " + regexp.MustCompile(`\{\w+\}`).ReplaceAllString(strings.TrimPrefix(path, client.APIPath), "admin")

@@ -19,6 +19,10 @@ func (s *api) trustRoutes() {
 		func(ctx context.Context, c authority.Caller, in *withBody[client.TrustSpec]) (client.Trust, error) {
 			return s.Manager.CreateTrust(ctx, c, in.Body)
 		})
+	answer(s, operation{id: "test-trusts", route: "POST /trusts:test", summary: "Say what an identity token would get, or which claim fails"},
+		func(ctx context.Context, c authority.Caller, in *withBody[client.TrustTestRequest]) (client.TrustTestResult, error) {
+			return s.Authority.Identities.Test(ctx, c, in.Body)
+		})
 	answer(s, operation{id: "list-trusts", route: "GET /trusts", summary: "List trusts"},
 		func(ctx context.Context, c authority.Caller, in *trustQuery) (client.Page[client.Trust], error) {
 			return s.Manager.Trusts(ctx, c, client.TrustFilter{ServiceAccount: in.ServiceAccount, Issuer: in.Issuer}, in.window())

@@ -18,6 +18,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/replica"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/traffic"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/workload"
 )
 
 // Options are the settings of an Authority. All but Clock are required.
@@ -31,14 +32,17 @@ type Options struct {
 	CacheSize              int
 	OwnerRole              acl.Principal // bound to whoever creates a repository; empty for none
 	MaxPersonalTTL         time.Duration
-	AuditRetention         time.Duration    // zero keeps records for ever
-	Clock                  func() time.Time // for tests
+	AuditRetention         time.Duration              // zero keeps records for ever
+	IssuerTokenFiles       map[workload.Origin]string // may be nil
+	Clock                  func() time.Time           // for tests
 }
 
 // Authority is one server's way to its database.
 type Authority struct {
 	// Tokens issues, renews and revokes.
 	Tokens *Tokens
+	// Identities takes the identity tokens of pipelines and pods.
+	Identities *Identities
 
 	store   *store.Store
 	replica *replica.Replica
@@ -71,6 +75,7 @@ func Open(ctx context.Context, s *store.Store, options Options) (*Authority, err
 		Tokens: &Tokens{store: s, replica: r, options: options},
 		store:  s, replica: r, options: options, log: options.Logger, commits: make(chan struct{}, 1), traffic: traffic.New(s, r.Now),
 	}
+	a.Identities = &Identities{a, workload.New(r, options.IssuerTokenFiles, a.log)}
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	a.stop = stop
 	a.workers.Go(func() { a.traffic.Run(background, a.log) })
@@ -82,6 +87,7 @@ const lastFlushTimeout = 3 * time.Second
 // Close stops the background work and writes what is pending. It leaves the store open.
 func (a *Authority) Close() {
 	a.stop()
+	a.Identities.verifier.Close()
 	a.replica.Close()
 	a.workers.Wait()
 	ctx, cancel := context.WithTimeout(context.Background(), lastFlushTimeout)

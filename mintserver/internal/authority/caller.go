@@ -10,6 +10,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/replica"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/workload"
 )
 
 // Caller is who makes one request. Its decisions always use the policy of the moment.
@@ -26,8 +27,9 @@ type Caller struct {
 	era         replica.Era  // from before the request read anything
 	owner       *model.Owner // nil for anonymous
 	token       *replica.Token
-	hash        token.Hash // of token
-	certificate string     // the name by which a certificate was recognised
+	hash        token.Hash     // of token
+	pass        *workload.Pass // of an identity token, which token then points into
+	certificate string         // the name by which a certificate was recognised
 }
 
 // Authenticated reports whether the caller has a valid credential.
@@ -36,7 +38,8 @@ func (c Caller) Authenticated() bool { return c.owner != nil }
 // Interactive reports whether the caller is a person with a login session or a password.
 func (c Caller) Interactive() bool { return c.interactive }
 
-// TokenID is the id of the caller's token or session, or empty.
+// TokenID is the id of the caller's token or session, or empty. For an identity token it names the
+// trust and the job.
 func (c Caller) TokenID() string {
 	if c.token == nil {
 		return ""

@@ -125,6 +125,10 @@ func (ts *Tokens) admitToMint(caller Caller) error {
 	if !caller.Authenticated() {
 		return refusal.Unauthenticated()
 	}
+	return ts.needCertificate(caller)
+}
+
+func (ts *Tokens) needCertificate(caller Caller) error {
 	if ts.options.MintRequiresClientCert && !caller.Certified {
 		return refusal.Forbidden("this server makes and renews the tokens of accounts only for callers with a client certificate")
 	}

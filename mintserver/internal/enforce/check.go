@@ -13,7 +13,6 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
 )
 
@@ -125,7 +124,7 @@ func (t *trial) runCheck(uses []Use) (reason string, err error) {
 	ctx, cancel := context.WithTimeout(withPrincipal(t.request.Context(), t.caller.Principal), t.probeTime())
 	defer cancel()
 	header := t.request.Header.Clone()
-	identify.StripCredentials(header)
+	t.Resolver.StripCredentials(header)
 	// What is left may be a password, or a signed link in a proxy's question.
 	maps.DeleteFunc(header, func(name string, values []string) bool {
 		return strings.HasSuffix(name, "Authorization") || slices.ContainsFunc(values, signed.In)

@@ -10,7 +10,6 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
 
 // ForwardPath is where proxies ask: at it, with the request in headers, or below it, with the request's
@@ -36,7 +35,7 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 		rawPath, rawQuery, _ := strings.Cut(uri, "?")
 		t := trial{transit: transit{Enforcer: e, request: asAsked(r, method), rawPath: rawPath, upstream: upstream}}
 		t.begin(rawQuery)
-		stray := strayToken(r.Header)
+		stray := e.strayToken(r.Header)
 		switch {
 		case stray != nil:
 			t.invalid = stray
@@ -91,12 +90,12 @@ func question(r *http.Request) (method, uri string, err error) {
 }
 
 // strayToken finds a token that the proxy would pass on: it drops only Authorization and Cookie.
-func strayToken(header http.Header) error {
+func (e *Enforcer) strayToken(header http.Header) error {
 	for name, values := range header {
-		if name == "Authorization" || name == "Cookie" || name == "X-Forwarded-Uri" || !identify.CarriesToken(name, values) {
+		if name == "Authorization" || name == "Cookie" || name == "X-Forwarded-Uri" || !e.Resolver.CarriesToken(name, values) {
 			continue
 		}
-		if identify.CarriesToken(name, nil) {
+		if e.Resolver.CarriesToken(name, nil) {
 			name = "a header's name"
 		}
 		return fmt.Errorf("%s holds a token, which would reach the upstream: send it in Authorization only", name)

@@ -4,14 +4,12 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
 
 // vouch prepares a request's headers for the upstream: our credentials and any claim to an identity
 // go, and the caller's name comes. A credential that is the upstream's own stays.
 func (t *transit) vouch(header http.Header) {
-	identify.StripCredentials(header)
+	t.Resolver.StripCredentials(header)
 	for name, values := range header {
 		// Servers that follow CGI take an underscore for a dash.
 		meant := name

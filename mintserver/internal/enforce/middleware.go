@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 )
 
 const (
@@ -133,7 +132,7 @@ func (t *trial) pass(w http.ResponseWriter, allowed bool) {
 	t.addressPublicly(out)
 	// A copy, because net/http fills in the trailers that are still to come when the body ends.
 	out.Trailer = out.Trailer.Clone()
-	identify.StripCredentials(out.Trailer)
+	t.Resolver.StripCredentials(out.Trailer)
 	if t.changesOwnership() {
 		edits.onSuccess = t.ownershipChange(ctx, allowed)
 	}

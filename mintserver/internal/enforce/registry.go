@@ -92,18 +92,22 @@ func (t *trial) publicURL() string {
 // ownsTokenRequest leaves the endpoint to an upstream that has one, for as long as no challenge of
 // ours can have sent the client there.
 func (e *Enforcer) ownsTokenRequest(r *http.Request) bool {
-	return e.Enforcing || e.Challenge || r.URL.Query().Get("service") == service || identify.Credential(r.Header).Token != "" || postsToUs(r)
+	return e.Enforcing || e.Challenge || r.URL.Query().Get("service") == service || e.isOurs(e.Resolver.Credential(r.Header)) || e.postsToUs(r)
+}
+
+func (e *Enforcer) isOurs(credential token.Credential) bool {
+	return credential.Token != "" || e.Resolver.OwnIdentity(credential.Identity)
 }
 
 // postsToUs looks into the form, where a POST has its service and credential.
-func postsToUs(r *http.Request) bool {
+func (e *Enforcer) postsToUs(r *http.Request) bool {
 	if r.Method != http.MethodPost || r.Body == nil {
 		return false
 	}
 	body, _ := peekBody(r, maxFormSize) // whoever reads the body next meets the error
 	form, _ := url.ParseQuery(string(body))
 	credential, _ := formCredential(form)
-	return form.Get("service") == service || credential.Token != ""
+	return form.Get("service") == service || e.isOurs(credential)
 }
 
 // peekBody returns the start of the body, and puts it back.

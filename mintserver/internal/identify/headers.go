@@ -13,7 +13,7 @@ var keyHeaders = []string{"X-Nuget-Apikey", "X-Api-Key", "X-Apikey", "X-Jfrog-Ar
 
 // Credential reads the Authorization header, and if that holds no token of ours, the headers for a
 // key. A key that is not ours is left to the upstream, and counts as nothing.
-func Credential(h http.Header) token.Credential {
+func (res *Resolver) Credential(h http.Header) token.Credential {
 	credential := authorization(h)
 	if credential.Token != "" {
 		return credential
@@ -22,6 +22,8 @@ func Credential(h http.Header) token.Credential {
 		for _, value := range h[name] {
 			if value = strings.TrimSpace(value); token.WellFormed(value) {
 				return token.Credential{Token: value, Sent: true}
+			} else if token.IsIdentity(value) && res.OwnIdentity(value) {
+				credential = token.Credential{Identity: value, Sent: true}
 			}
 			credential.Sent = credential.Sent || strings.HasPrefix(value, token.Prefix)
 		}

@@ -59,15 +59,23 @@ func (res *Resolver) LoginEnabled() bool { return res.logins != nil }
 // CrossSite reports whether r is a write that a browser makes for another site.
 func (res *Resolver) CrossSite(r *http.Request) bool { return res.origins.Check(r) != nil }
 
-// Resolve returns the caller by the first of these that r has: a [Credential] in a header, a session
+// Resolve returns the caller by the first of these that r has: a credential in a header, a session
 // cookie, a client certificate. One that is not valid gives the anonymous caller marked Rejected.
 // With an error, which says that nothing can be decided, the caller is anonymous too.
 func (res *Resolver) Resolve(r *http.Request) (authority.Caller, error) {
-	return res.ResolveCredential(r, Credential(r.Header))
+	if sent := r.Header["Authorization"]; len(sent) > 0 && len(sent[0]) >= shortestIdentity {
+		if caller, err := res.byIdentity(r, sent[0]); caller.Authenticated() || err != nil && res.Credential(r.Header).Identity != "" {
+			return caller, err
+		}
+	}
+	return res.ResolveCredential(r, res.Credential(r.Header))
 }
 
 // ResolveCredential is [Resolver.Resolve] with credential in place of the headers' own.
 func (res *Resolver) ResolveCredential(r *http.Request, credential token.Credential) (caller authority.Caller, err error) {
+	if credential.Identity != "" {
+		return res.byIdentity(r, credential.Identity)
+	}
 	if from := res.ClientAddress(r); credential.Token != "" {
 		caller, err = res.authority.Authenticate(r.Context(), credential.Token, from)
 	} else {
@@ -115,6 +123,8 @@ func (res *Resolver) BearerFor(ctx context.Context, caller authority.Caller, cre
 	case !caller.Authenticated():
 	case credential.Token != "":
 		return credential.Token, nil
+	case credential.Identity != "":
+		return credential.Identity, nil
 	case credential.Password != "":
 		return res.logins.Bearer(ctx, caller)
 	}

@@ -23,27 +23,30 @@ func OwnCookie(text string) bool {
 }
 
 // CarriesToken reports whether a header holds a token of ours, in a value or in its name.
-func CarriesToken(name string, values []string) bool {
-	return slices.ContainsFunc(values, token.Carried) || len(name) >= token.Length && token.Carried(strings.ToLower(name))
+func (res *Resolver) CarriesToken(name string, values []string) bool {
+	return slices.ContainsFunc(values, res.carried) || len(name) >= token.Length && token.Carried(strings.ToLower(name))
 }
+
+func (res *Resolver) carried(text string) bool { return res.OwnIdentity(text) || token.Carried(text) }
 
 // StripCredentials removes our cookies, and every header and cookie that holds a token of ours, even
 // a damaged one. It leaves other credentials, which may be the upstream's own.
-func StripCredentials(h http.Header) {
-	if values := h["Authorization"]; slices.ContainsFunc(values, holdsOurs) || len(values) > 0 && !authorization(h).Sent {
+func (res *Resolver) StripCredentials(h http.Header) {
+	if values := h["Authorization"]; slices.ContainsFunc(values, res.OwnIdentity) || slices.ContainsFunc(values, holdsOurs) ||
+		len(values) > 0 && !authorization(h).Sent {
 		delete(h, "Authorization")
 	}
-	stripCookies(h)
-	maps.DeleteFunc(h, CarriesToken)
+	res.stripCookies(h)
+	maps.DeleteFunc(h, res.CarriesToken)
 }
 
-func stripCookies(h http.Header) {
-	if !slices.ContainsFunc(h["Cookie"], func(line string) bool { return strings.Contains(line, CookiePrefix) || token.Carried(line) }) {
+func (res *Resolver) stripCookies(h http.Header) {
+	if !slices.ContainsFunc(h["Cookie"], func(line string) bool { return strings.Contains(line, CookiePrefix) || res.carried(line) }) {
 		return
 	}
 	var kept []string
 	for pair := range strings.SplitSeq(strings.Join(h["Cookie"], ";"), ";") {
-		if pair = strings.TrimSpace(pair); pair != "" && !OwnCookie(pair) && !token.Carried(pair) {
+		if pair = strings.TrimSpace(pair); pair != "" && !OwnCookie(pair) && !res.carried(pair) {
 			kept = append(kept, pair)
 		}
 	}

@@ -109,7 +109,7 @@ func (s *Service) directoryFor(string) model.Provider {
 // plausible keeps from the directory what cannot be a login, and a token typed in the wrong place.
 func plausible(user, password string) bool {
 	return strings.TrimSpace(user) != "" && len(user) <= maxUserLength && password != "" && len(password) <= maxPasswordLength &&
-		token.Redact(user) == user && !token.WellFormed(strings.TrimSpace(password))
+		token.Redact(user) == user && !token.WellFormed(strings.TrimSpace(password)) && !token.HoldsIdentity(password)
 }
 
 // verify asks the directory, as often as the throttle allows. Its error is a [Failure].

@@ -69,7 +69,7 @@ func (r *Replica) ensureCurrent(ctx context.Context, now time.Time) error {
 
 // awaitLease gives the database one chance. While it is known to be away, requests do not wait at all.
 func (r *Replica) awaitLease(ctx context.Context) error {
-	patience := time.NewTimer(r.patience(ctx, refreshPatience))
+	patience := time.NewTimer(r.Patience(ctx, refreshPatience))
 	defer patience.Stop()
 	for {
 		l := r.lease.Load()

@@ -19,8 +19,8 @@ func Hurry(ctx context.Context) context.Context { return context.WithValue(ctx, 
 
 func hurried(ctx context.Context) bool { return ctx.Value(hurryKey{}) != nil }
 
-// patience is how long a request may wait for the database.
-func (r *Replica) patience(ctx context.Context, usual time.Duration) time.Duration {
+// Patience is how long a request may wait for the database or an issuer.
+func (r *Replica) Patience(ctx context.Context, usual time.Duration) time.Duration {
 	switch {
 	case !hurried(ctx):
 		return usual

@@ -93,7 +93,7 @@ func (l *lookupLimiter) lane(from netip.Addr) chan struct{} {
 
 // lookUp reads a token from the database. It returns nil for an unknown one, and remembers nothing of it.
 func (r *Replica) lookUp(ctx context.Context, hash token.Hash, from netip.Addr) (*Token, error) {
-	patience := r.patience(ctx, lookupTimeout)
+	patience := r.Patience(ctx, lookupTimeout)
 	if patience == 0 {
 		return nil, r.stale()
 	}

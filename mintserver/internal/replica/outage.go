@@ -36,6 +36,16 @@ func (r *Replica) Admit(ctx context.Context) (inOutage bool, err error) {
 	return r.admit(ctx, time.Now())
 }
 
+// AdmitNow is [Replica.Admit] and [Replica.Now] with one look at the clock.
+func (r *Replica) AdmitNow(ctx context.Context) (time.Time, error) {
+	now := time.Now()
+	if r.current(now) {
+		return r.clockAt(now), nil
+	}
+	_, err := r.admit(ctx, now)
+	return r.Now(), err
+}
+
 func (r *Replica) admit(ctx context.Context, now time.Time) (inOutage bool, err error) {
 	if err = r.ensureCurrent(ctx, now); err == nil || ctx.Value(readingKey{}) == nil {
 		return false, err

@@ -34,6 +34,7 @@ func serverSettings(cfg *mintserver.Config) []setting {
 		{name: "new-database", fallback: "open", set: into(&cfg.NewDatabase, parseNewDatabase), usage: "the `state` of a new database: open to anonymous, or closed"},
 		{name: "public-url", set: into(&cfg.PublicURL, parseText), usage: "the `URL` that clients use, for challenges, login redirects and links"},
 		{name: "trusted-proxies", set: into(&cfg.TrustedProxies, parseNetworks), usage: "`networks` whose X-Forwarded-For and X-Forwarded-Proto are believed"},
+		{name: "issuer-token-files", set: into(&cfg.IssuerTokenFiles, parseFilesByURL), usage: "`URL=FILE` pairs: send the file's token when fetching a trust's keys from that host"},
 		{name: "owner-role", fallback: "owner", set: into(&cfg.OwnerRole, parseText), usage: "the `role` bound to whoever creates a repository, or none"},
 		{name: "max-personal-ttl", fallback: "90d", set: into(&cfg.MaxPersonalTTL, parsePositiveDuration), usage: "the longest `duration` of a personal token"},
 		{name: "max-staleness", fallback: "3s", set: into(&cfg.MaxStaleness, parsePositiveDuration), usage: "the `duration` for which to go on deciding without the database"},

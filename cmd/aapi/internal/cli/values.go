@@ -33,6 +33,19 @@ func parseList(text string) ([]string, error) {
 	return strings.Fields(strings.ReplaceAll(text, ",", " ")), nil
 }
 
+// parseFilesByURL splits at commas only, since a path may hold a space.
+func parseFilesByURL(text string) (map[string]string, error) {
+	files := map[string]string{}
+	for pair := range strings.FieldsFuncSeq(text, func(c rune) bool { return c == ',' || c == '\n' }) {
+		address, file, _ := strings.Cut(pair, "=")
+		if address, file = strings.TrimSpace(address), strings.TrimSpace(file); file == "" || files[address] != "" {
+			return nil, errors.New("must be pairs such as https://kubernetes.default.svc=/path/to/token, one for each URL, separated by commas")
+		}
+		files[address] = file
+	}
+	return files, nil
+}
+
 func parseNetworks(text string) ([]netip.Prefix, error) {
 	items, _ := parseList(text)
 	var networks []netip.Prefix

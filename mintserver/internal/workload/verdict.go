@@ -1,0 +1,189 @@
+package workload
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/trust"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
+)
+
+// Outcome is what one trust makes of an identity token.
+type Outcome struct {
+	Trust *model.Trust
+	Scope acl.Scope
+	Err   error // nil if the trust accepts the token
+}
+
+// Verdict is what some trusts make of an identity token. It tells of them, so it is not for the bearer.
+type Verdict struct {
+	// Issuer and Subject are the token's own word, made fit to print.
+	Issuer, Subject string
+	Outcomes        []Outcome
+	// Chosen is the outcome that counts, or nil.
+	Chosen *Outcome
+	// Reason says why there is none, where the outcomes do not.
+	Reason error
+
+	id         identity
+	signatures signatures
+}
+
+var (
+	// ErrNoTrust is the reason of a verdict for which no trust was picked.
+	ErrNoTrust   = errors.New("no trust has its issuer")
+	errNotNamed  = errors.New("no trust of its issuer has the name that the exchange gives")
+	errDisabled  = errors.New("the account is disabled, or the trust has just changed")
+	errAmbiguous = errors.New("it matches trusts of several accounts: give them different audiences, or name one in the exchange")
+)
+
+// Judge verifies a token with the trusts that pick returns for its issuer, and remembers only keys.
+func (v *Verifier) Judge(ctx context.Context, text string, pick func(m *model.Model, issuer string) []*model.Trust) Verdict {
+	id, err := parse(text)
+	issuer, _ := id.claims.Text("iss")
+	subject, _ := id.claims.Text("sub")
+	verdict := Verdict{Issuer: printable(issuer, 240), Subject: printable(subject, 240), Reason: err, id: id}
+	var trusts []*model.Trust
+	v.replica.Read(func(m *model.Model) { trusts = pick(m, issuer) })
+	if err != nil {
+		return verdict
+	} else if len(trusts) == 0 {
+		verdict.Reason = ErrNoTrust
+		return verdict
+	}
+	// The signature comes before the claims, or a forged token could try claims and time the answer.
+	untimely := id.checkTimes(v.replica.Now())
+	if untimely == nil {
+		ctx, cancel := context.WithTimeout(ctx, v.replica.Patience(ctx, 2*fetchTimeout))
+		defer cancel()
+		verdict.signatures = v.keys.verify(ctx, id.signed, sourcesOf(trusts, issuer))
+		untimely = id.checkTimes(v.replica.Now())
+	}
+	for _, t := range trusts {
+		o := Outcome{Trust: t, Err: untimely}
+		if o.Err == nil {
+			o.Err = verdict.signatures.failures[t.Source]
+		}
+		if o.Err == nil { // a trust of another issuer was not asked about the signature, and fails on iss
+			o.Scope, o.Err = t.Match(id.claims)
+		}
+		verdict.Outcomes = append(verdict.Outcomes, o)
+	}
+	verdict.Chosen, verdict.Reason = choose(verdict.Outcomes)
+	return verdict
+}
+
+func sourcesOf(trusts []*model.Trust, issuer string) (sources []trust.Source) {
+	for _, t := range trusts {
+		if t.Issuer == issuer && !slices.Contains(sources, t.Source) {
+			sources = append(sources, t.Source)
+		}
+	}
+	return sources
+}
+
+// choose never picks between accounts, or whoever may make a trust for one could take over another's
+// jobs. Within an account the trust that names most claims wins, and then the first.
+func choose(outcomes []Outcome) (chosen *Outcome, _ error) {
+	for i := range outcomes {
+		switch o := &outcomes[i]; {
+		case o.Err != nil:
+		case chosen != nil && chosen.Trust.Account != o.Trust.Account:
+			return nil, errAmbiguous
+		case chosen == nil || len(o.Trust.Claims) > len(chosen.Trust.Claims):
+			chosen = o
+		}
+	}
+	return chosen, nil
+}
+
+// Describe words the outcome for someone who may read its trust.
+func (o Outcome) Describe() client.TrustVerdict {
+	described := client.TrustVerdict{Trust: o.Trust.Name, Matched: o.Err == nil, ServiceAccount: string(o.Trust.Account), Scope: o.Scope.Strings()}
+	if o.Err != nil {
+		described.Reason = o.Err.Error()
+	}
+	if mismatch, ok := errors.AsType[*trust.Mismatch](o.Err); ok {
+		described.Claim = mismatch.Claim
+	}
+	return described
+}
+
+// keepOnly drops the outcomes of other trusts. That comes after the signature, whose time would
+// otherwise tell a stranger which names exist.
+func (v *Verdict) keepOnly(name string) {
+	if len(v.Outcomes) == 0 {
+		return
+	}
+	v.Outcomes = slices.DeleteFunc(v.Outcomes, func(o Outcome) bool { return o.Trust.Name != name })
+	if v.Chosen, v.Reason = choose(v.Outcomes); len(v.Outcomes) == 0 {
+		v.Reason = errNotNamed
+	}
+}
+
+// undecided reports whether keys that cannot be had just now might have vouched for the token.
+func (v Verdict) undecided() bool {
+	for _, err := range v.signatures.failures {
+		if _, down := errors.AsType[unreachable](err); down {
+			return !v.signatures.vouched
+		}
+	}
+	return false
+}
+
+// explain words a refusal for the log. Of many trusts it names those that came nearest.
+func (v Verdict) explain() string {
+	const most = 5
+	outcomes := slices.Clone(v.Outcomes)
+	slices.SortStableFunc(outcomes, func(a, b Outcome) int { return v.nearness(b) - v.nearness(a) })
+	var reasons []string
+	if v.Reason != nil {
+		reasons = append(reasons, v.Reason.Error())
+	}
+	for _, o := range outcomes[:min(len(outcomes), most)] {
+		if o.Err == nil {
+			reasons = append(reasons, "trust "+o.Trust.Name+" matches")
+		} else {
+			reasons = append(reasons, fmt.Sprintf("trust %s: %v", o.Trust.Name, o.Err))
+		}
+	}
+	if len(outcomes) > most {
+		reasons = append(reasons, fmt.Sprintf("and %d more", len(outcomes)-most))
+	}
+	return strings.Join(reasons, "; ")
+}
+
+// nearness is higher the fewer of a trust's claims the token misses.
+func (v Verdict) nearness(o Outcome) int {
+	const far = -1000
+	if _, ok := errors.AsType[*trust.Mismatch](o.Err); o.Err == nil {
+		return 1
+	} else if !ok {
+		return far
+	}
+	missed := 0
+	for name, pattern := range o.Trust.Claims {
+		alone := trust.Rule{Source: o.Trust.Source, Audience: o.Trust.Audience, Claims: map[string]string{name: pattern}}
+		if _, err := alone.Match(v.id.claims); err != nil {
+			missed++
+		}
+	}
+	return -missed
+}
+
+// holdsUntil is when the verdict may come out otherwise, with the same trusts and keys.
+func (v Verdict) holdsUntil(now time.Time) time.Time {
+	switch {
+	case v.undecided():
+		return now.Add(undecidedLife)
+	case v.Chosen == nil:
+		return now.Add(refusalLife)
+	}
+	return earlier(v.id.expiry(), v.signatures.until)
+}
