@@ -139,7 +139,7 @@ func (s *Server) startEnforcement(context.Context) error {
 	core := &enforce.Enforcer{
 		Routes: settings.routes, Enforcing: s.config.Enforce, Challenge: config.RegistryChallenge, RemoteHosts: settings.hosts,
 		Passwords: s.config.Login.passwords(), Origins: settings.origins, Check: s.config.Check.forEnforcer(),
-		Resolver: s.resolver, Authority: s.authority, Recorder: s.recorders, Traffic: s.authority.TrafficRecorder(), Log: s.log,
+		Resolver: s.resolver, Authority: s.authority, Recorder: s.recorders.joined(), Traffic: s.authority.TrafficRecorder(), Log: s.log,
 		Keys: signed.NewKeys(s.authority.LinkSecret),
 	}
 	if s.publicURL != nil {

@@ -253,7 +253,7 @@ func fillFixture(t *testing.T, driver, location string) {
 	fixtureStep(t, a.Tokens.Revoke(ctx, admin, issued["revoked"].ID))
 	as(issued["dynamic"].Token)
 	for range 100 {
-		a.TrafficRecorder().Record(audit.Event{Principal: "ci", Method: http.MethodGet, Resource: "remote/hub/old", Capability: acl.Read})
+		a.TrafficRecorder().Record(&audit.Event{Principal: "ci", Method: http.MethodGet, Resource: "remote/hub/old", Capability: acl.Read})
 	}
 	closeAuthority()
 

@@ -67,6 +67,14 @@ func (all recorders) Record(e audit.Event) {
 	}
 }
 
+// joined spares a lone recorder the detour.
+func (all recorders) joined() audit.Recorder {
+	if len(all) == 1 {
+		return all[0]
+	}
+	return all
+}
+
 // New opens the database, migrates it, and sets it up if it is new. ctx limits only that.
 // The server must be closed.
 func New(ctx context.Context, cfg Config) (*Server, error) {

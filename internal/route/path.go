@@ -68,24 +68,33 @@ func parsePath(raw string) (path, error) {
 	return path{raw: raw, clean: dropEmpty(decoded), intact: intactSegments(raw)}, nil
 }
 
-var simpleByte = func() (table [256]bool) {
-	for _, c := range "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._~+:@=,/" {
-		table[c] = true
+// The marks of a byte in a path. A slash's own is one bit below what it rules out next.
+const (
+	isSlash = 1 << iota
+	notAfterSlash
+	notSimple
+)
+
+var marks = func() (table [256]uint8) {
+	for c := range table {
+		table[c] = notSimple
 	}
+	for _, c := range "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_~+:@=," {
+		table[c] = 0
+	}
+	table['/'], table['.'] = isSlash|notAfterSlash, notAfterSlash
 	return table
 }()
 
-// isSimple is the fast path: nearly every real URL is its own clean form.
+// isSimple is the fast path: nearly every real URL is its own clean form. The loop has no branch
+// that depends on the path, because the processor cannot guess where the slashes are.
 func isSimple(raw string) bool {
-	var previous byte
+	var all, pairs, previous uint8
 	for i := range len(raw) {
-		c := raw[i]
-		if !simpleByte[c] || previous == '/' && (c == '/' || c == '.') {
-			return false
-		}
-		previous = c
+		mark := marks[raw[i]]
+		all, pairs, previous = all|mark, pairs|previous<<1&mark, mark
 	}
-	return true
+	return all&notSimple == 0 && pairs&notAfterSlash == 0
 }
 
 // checkDecoded refuses what servers read in different ways. A caching proxy pastes the decoded path

@@ -43,11 +43,11 @@ type pending struct {
 }
 
 // hold reports whether e has to wait for the check.
-func (p *pending) hold(n *route.Need, e audit.Event) bool {
+func (p *pending) hold(n *route.Need, e *audit.Event) bool {
 	if p == nil || e.Result != audit.Allowed && e.Result != audit.OnlyAnonymous {
 		return false
 	}
-	p.events, p.uses = append(p.events, e), append(p.uses, usesOf(n, e.Capability)...)
+	p.events, p.uses = append(p.events, *e), append(p.uses, usesOf(n, e.Capability)...)
 	return true
 }
 
@@ -75,7 +75,7 @@ func (t *trial) checked(grants func() *refusal) *refusal {
 	}
 	for _, e := range held.events {
 		t.Recorder.Record(e)
-		t.count(e)
+		t.count(&e)
 	}
 	return refused
 }
@@ -85,8 +85,9 @@ func (t *trial) checkList() *refusal {
 	if t.Check == nil {
 		return nil
 	}
-	n := &t.route.Need
-	return t.consult(usesOf(n, acl.Read), []audit.Event{t.event(n, verdict{capability: acl.Read}, audit.Allowed)})
+	n, e := &t.route.Need, audit.Event{Capability: acl.Read, Result: audit.Allowed}
+	t.describe(&e, n)
+	return t.consult(usesOf(n, acl.Read), []audit.Event{e})
 }
 
 // consult records the events, with its own result, only if it refuses.
@@ -110,7 +111,7 @@ func (t *trial) consult(uses []Use, events []audit.Event) (refused *refusal) {
 		t.Recorder.Record(e)
 		// No grant would help, so none may be suggested.
 		e.Resource, e.Whole, e.Capability, e.Grant = "", false, 0, nil
-		t.count(e)
+		t.count(&e)
 	}
 	return refused
 }

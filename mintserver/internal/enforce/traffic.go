@@ -17,13 +17,13 @@ const (
 
 // count adds a decision to the traffic summary. One that may become a suggested grant waits for the
 // upstream's answer, since anyone can ask for anything.
-func (t *trial) count(e audit.Event) {
+func (t *trial) count(e *audit.Event) {
 	switch {
 	case t.Traffic == nil:
 	case e.Resource == "" || e.Result != audit.OnlyAnonymous && e.Result != audit.WouldDeny:
 		t.Traffic.Record(e)
 	case t.inline:
-		t.awaiting = append(t.awaiting, e)
+		t.awaiting = append(t.awaiting, *e)
 	default:
 		t.Traffic.RecordWith(e, t.caveat(e.Capability, unseenAnswer))
 	}
@@ -32,7 +32,7 @@ func (t *trial) count(e audit.Event) {
 // answered counts the decisions that were waiting for the upstream's status.
 func (t *trial) answered(status int) {
 	for _, e := range t.awaiting {
-		t.Traffic.RecordWith(e, t.caveat(e.Capability, status))
+		t.Traffic.RecordWith(&e, t.caveat(e.Capability, status))
 	}
 	t.awaiting = nil
 }

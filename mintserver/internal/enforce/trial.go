@@ -213,18 +213,17 @@ func (t *trial) conclude(n *route.Need, v verdict) *refusal {
 }
 
 func (t *trial) record(n *route.Need, v verdict, result audit.Result) {
-	if e := t.event(n, v, result); !t.pending.hold(n, e) {
+	e := audit.Event{Capability: v.capability, Grant: v.Grant, Result: result}
+	if t.describe(&e, n); !t.pending.hold(n, &e) {
 		t.Recorder.Record(e)
-		t.count(e)
+		t.count(&e)
 	}
 }
 
-func (t *transit) event(n *route.Need, v verdict, result audit.Result) audit.Event {
-	return audit.Event{
-		Principal: t.caller.Principal, TokenID: t.caller.TokenID(), Rejected: t.caller.Rejected, Address: t.caller.Address,
-		Method: t.request.Method, Resource: n.Pattern(n.Resource), Whole: n.Extent != route.One,
-		Capability: v.capability, Grant: v.Grant, Result: result,
-	}
+// describe says in e who asked for what.
+func (t *transit) describe(e *audit.Event, n *route.Need) {
+	e.Principal, e.TokenID, e.Rejected, e.Address = t.caller.Principal, t.caller.TokenID(), t.caller.Rejected, t.caller.Address
+	e.Method, e.Resource, e.Whole = t.request.Method, n.Pattern(n.Resource), n.Extent != route.One
 }
 
 // recordBare records a request that is about no resource.

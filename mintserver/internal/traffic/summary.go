@@ -43,17 +43,15 @@ func New(db *store.Store, now func() time.Time) *Summary {
 }
 
 // Record counts a decision that has no caveat.
-func (s *Summary) Record(e audit.Event) { s.RecordWith(e, "") }
+func (s *Summary) Record(e *audit.Event) { s.RecordWith(e, "") }
 
 // RecordWith counts a decision, apart from those with another caveat.
-func (s *Summary) RecordWith(e audit.Event, caveat client.Caveat) {
-	k := keyOf(e)
-	k.caveat = caveat
+func (s *Summary) RecordWith(e *audit.Event, caveat client.Caveat) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.tally.results[e.Result]++
 	if e.Result != audit.Invalid && e.Result != audit.Undecided && e.Resource != "" && e.Capability != 0 {
-		s.tally.count(k)
+		s.tally.count(keyOf(e, caveat))
 	}
 }
 

@@ -42,8 +42,8 @@ func openAt(t testing.TB, location string) (*Summary, *time.Time) {
 	return New(db, func() time.Time { return now }), &now
 }
 
-func read(who acl.Principal, resource string) audit.Event {
-	return audit.Event{Principal: who, Resource: resource, Capability: acl.Read, Result: audit.OnlyAnonymous}
+func read(who acl.Principal, resource string) *audit.Event {
+	return &audit.Event{Principal: who, Resource: resource, Capability: acl.Read, Result: audit.OnlyAnonymous}
 }
 
 func summarize(t *testing.T, s *Summary, since time.Time) client.Traffic {
@@ -77,8 +77,8 @@ func TestWhatIsStoredOfAResource(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			tally, e := newTally(), read("ci", tc.resource)
 			e.Whole = tc.whole
-			tally.count(keyOf(e))
-			tally.count(keyOf(e))
+			tally.count(keyOf(e, ""))
+			tally.count(keyOf(e, ""))
 			require.Len(t, tally.counts, 1)
 			for k, count := range tally.counts {
 				require.Equal(t, tc.want, k.entry().Resource)
@@ -135,7 +135,7 @@ func TestOldTrafficIsLeftOutAndThenForgotten(t *testing.T) {
 	onBothDatabases(t, func(t *testing.T, s *Summary, now *time.Time) {
 		start := *now
 		s.Record(read("ci", "remote/hub/old"))
-		s.Record(audit.Event{Principal: "ci", Result: audit.Invalid})
+		s.Record(&audit.Event{Principal: "ci", Result: audit.Invalid})
 		require.NoError(t, s.Flush(t.Context()))
 		*now = now.Add(48 * time.Hour)
 		s.Record(read("ci", "remote/hub/new"))
@@ -157,11 +157,11 @@ func TestOldTrafficIsLeftOutAndThenForgotten(t *testing.T) {
 	})
 }
 
-var floods = map[string]func(int) audit.Event{
-	"files":        func(i int) audit.Event { return read(acl.Anonymous, fmt.Sprintf("remote/hub/a/%d", i)) },
-	"folders":      func(i int) audit.Event { return read(acl.Anonymous, fmt.Sprintf("remote/hub/%d/%d/x", i, i)) },
-	"repositories": func(i int) audit.Event { return read(acl.Anonymous, fmt.Sprintf("remote/%d/x", i)) },
-	"principals":   func(i int) audit.Event { return read(acl.Principal(fmt.Sprint("user:", i)), "remote/hub/a/b") },
+var floods = map[string]func(int) *audit.Event{
+	"files":        func(i int) *audit.Event { return read(acl.Anonymous, fmt.Sprintf("remote/hub/a/%d", i)) },
+	"folders":      func(i int) *audit.Event { return read(acl.Anonymous, fmt.Sprintf("remote/hub/%d/%d/x", i, i)) },
+	"repositories": func(i int) *audit.Event { return read(acl.Anonymous, fmt.Sprintf("remote/%d/x", i)) },
+	"principals":   func(i int) *audit.Event { return read(acl.Principal(fmt.Sprint("user:", i)), "remote/hub/a/b") },
 }
 
 func TestAFloodFillsOnlySoMuchMemory(t *testing.T) {
@@ -170,11 +170,11 @@ func TestAFloodFillsOnlySoMuchMemory(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			tally := newTally()
 			for i := range size {
-				tally.count(keyOf(flood(i)))
+				tally.count(keyOf(flood(i), ""))
 			}
 			require.LessOrEqual(t, len(tally.counts), 3*tallyRoom+maxOthers)
 			if name != "principals" {
-				quiet := keyOf(read("ci", "remote/team/app.tar"))
+				quiet := keyOf(read("ci", "remote/team/app.tar"), "")
 				tally.count(quiet)
 				require.NotNil(t, tally.counts[quiet], "another caller keeps its detail")
 			}
@@ -191,11 +191,11 @@ func TestShrinkingKeepsEveryCountUnderAnEntryThatHoldsIt(t *testing.T) {
 	const room = 400
 	for name, flood := range floods {
 		t.Run(name, func(t *testing.T) {
-			quiet := keyOf(read("ci", "remote/team/lib/app.tar")).entry()
+			quiet := keyOf(read("ci", "remote/team/lib/app.tar"), "").entry()
 			quiet.Count = 2
 			entries := []client.TrafficEntry{quiet}
 			for i := range 2000 {
-				e := keyOf(flood(i)).entry()
+				e := keyOf(flood(i), "").entry()
 				e.Count = 1
 				entries = append(entries, e)
 			}
@@ -221,7 +221,7 @@ func TestTheTableShrinksPastItsLimit(t *testing.T) {
 		for round := range 5 {
 			batch.Entries = nil
 			for i := range 60 {
-				e := keyOf(floods["files"](round*60 + i)).entry()
+				e := keyOf(floods["files"](round*60+i), "").entry()
 				e.Count, e.FirstSeen, e.LastSeen = 1, *now, *now
 				batch.Entries = append(batch.Entries, e)
 			}
@@ -237,7 +237,7 @@ func TestTheTableShrinksPastItsLimit(t *testing.T) {
 
 func TestRecordDoesNotAllocate(t *testing.T) {
 	s := New(nil, time.Now)
-	events := make([]audit.Event, 5000)
+	events := make([]*audit.Event, 5000)
 	for i := range events {
 		events[i] = floods["folders"](i)
 	}

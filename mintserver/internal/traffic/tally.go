@@ -27,10 +27,10 @@ const (
 type key struct {
 	principal  acl.Principal
 	path       string
+	caveat     client.Caveat
 	extent     extent
 	capability acl.Capability
 	result     audit.Result
-	caveat     client.Caveat
 }
 
 // extent is a [client.Extent] that costs a key no string to hash.
@@ -55,12 +55,12 @@ func newTally() *tally {
 	return &tally{counts: map[key]*int64{}, entries: map[acl.Principal]int{}}
 }
 
-func keyOf(e audit.Event) key {
-	k := key{e.Principal, e.Resource, exact, e.Capability, e.Result, ""}
+func keyOf(e *audit.Event, caveat client.Caveat) key {
+	reach := exact
 	if e.Whole {
-		k.extent = whole
+		reach = whole
 	}
-	return k
+	return key{e.Principal, e.Resource, caveat, reach, e.Capability, e.Result}
 }
 
 // count allocates only for a key that is new, and a flood soon runs out of new keys.
