@@ -9,10 +9,11 @@ import (
 // User is a person who has logged in.
 type User struct {
 	ID          string    `json:"id"`
+	KnownAs     string    `json:"known_as,omitempty" doc:"The provider's present name for the person, if it is not their id"`
 	DisplayName string    `json:"display_name"`
 	Email       string    `json:"email,omitempty" doc:"As the provider reported it, unless it called it unverified"`
 	Provider    string    `json:"provider" enum:"oidc,ldap,htpasswd"`
-	Groups      []string  `json:"groups" nullable:"false" doc:"As the provider reported them at the last login"`
+	Groups      []string  `json:"groups" nullable:"false" doc:"As the provider last reported them"`
 	Disabled    bool      `json:"disabled"`
 	CreatedAt   time.Time `json:"created_at"`
 }

@@ -3,14 +3,17 @@ package mintserver
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"net"
 	"net/url"
 	"reflect"
 	"strings"
 	"time"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/loopback"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
@@ -24,20 +27,26 @@ type LoginConfig struct {
 	LDAP LDAPConfig
 	// SessionTTL is how long a login in a browser lasts; 12 hours by default.
 	SessionTTL time.Duration
+	// Groups admits only the members of these groups, a provider's or this server's; by default anyone.
+	Groups []string
+	// RecheckInterval is how often providers are asked about active users; 15 minutes by default.
+	RecheckInterval time.Duration
 }
 
 // OIDCConfig describes an OpenID Connect provider.
 type OIDCConfig struct {
 	// Issuer must be spelled as the provider spells it, to the final slash.
-	Issuer   string
-	ClientID string
+	Issuer string
+	// FormerIssuers are URLs that the same provider has had. Their users carry over.
+	FormerIssuers []string
+	ClientID      string
 	// ClientSecret is empty for a public client.
 	ClientSecret string
 	// UserClaim names a user; sub by default.
 	UserClaim string
 	// GroupsClaim is groups by default. Dots lead into nested claims.
 	GroupsClaim string
-	// Scopes are asked for besides openid: by default profile, email and groups, as far as they are offered.
+	// Scopes are asked for besides openid: by default profile, email, groups and offline_access, where offered.
 	Scopes []string
 	// GroupRules filter and rename groups: PATTERN, PATTERN => NAME or !PATTERN.
 	GroupRules []string
@@ -68,8 +77,9 @@ type LDAPConfig struct {
 }
 
 const (
-	defaultSessionTTL = 12 * time.Hour
-	maxSessionTTL     = 30 * 24 * time.Hour
+	defaultSessionTTL      = 12 * time.Hour
+	defaultRecheckInterval = 15 * time.Minute
+	maxSessionTTL          = 30 * 24 * time.Hour
 )
 
 // faults collects what is wrong with settings.
@@ -86,6 +96,12 @@ func (f *faults) require(ok bool, flag, problem string) {
 func (l LoginConfig) check(Config) error {
 	var f faults
 	f.require(l.SessionTTL == 0 || l.SessionTTL >= time.Second && l.SessionTTL <= maxSessionTTL, "session-ttl", "must be from 1s to 30d")
+	f.require(l.RecheckInterval == 0 || l.RecheckInterval >= time.Second, "recheck-interval", "must be 1s or more")
+	for _, name := range l.Groups {
+		_, err := acl.Group(name)
+		f.add("login-groups", err)
+		f.require(!strings.Contains(name, "*"), "login-groups", "takes names, not patterns: a group rule such as 'team-* => staff' gives many groups one name")
+	}
 	_, oidcErr := l.OIDC.issuer()
 	_, ldapErr := l.LDAP.directory()
 	return errors.Join(append(f, oidcErr, ldapErr)...)
@@ -93,6 +109,12 @@ func (l LoginConfig) check(Config) error {
 
 // passwords reports whether a Basic pair may hold a person's password.
 func (l LoginConfig) passwords() bool { return l.LDAP.URL != "" }
+
+// digest changes with any setting that decides whom the providers find, and in which groups.
+func (l LoginConfig) digest() string {
+	l.OIDC.ClientSecret, l.LDAP.BindPassword, l.SessionTTL, l.RecheckInterval = "", "", 0, 0
+	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%#v", l)))
+}
 
 // issuer returns nil if OIDC is off.
 func (c OIDCConfig) issuer() (*provider.OIDC, error) {
@@ -109,13 +131,18 @@ func (c OIDCConfig) issuer() (*provider.OIDC, error) {
 	default:
 		f.require(u.Scheme == "https" || loopback.Is(u.Hostname()), "oidc-issuer", "must be https://, unless it is on loopback")
 	}
+	for _, former := range c.FormerIssuers {
+		u, err := url.Parse(former)
+		f.require(err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Hostname() != "", "oidc-former-issuer", "must be a URL, just as it stood in AUTH_OIDC_ISSUER")
+		f.require(former != c.Issuer, "oidc-former-issuer", "is the present issuer: give the URL that it had before")
+	}
 	f.require(c.ClientID != "", "oidc-client-id", "is needed with --oidc-issuer")
 	rules, err := provider.ParseGroupRules(c.GroupRules)
 	f.add("oidc-group-rules", err)
 	roots, err := loadRoots(c.CACert)
 	f.add("oidc-ca-cert", err)
 	return &provider.OIDC{
-		IssuerURL: c.Issuer, ClientID: c.ClientID, ClientSecret: c.ClientSecret, Scopes: c.Scopes, Rules: rules,
+		IssuerURL: c.Issuer, FormerIssuers: c.FormerIssuers, ClientID: c.ClientID, ClientSecret: c.ClientSecret, Scopes: c.Scopes, Rules: rules,
 		UserClaim: cmp.Or(c.UserClaim, "sub"), GroupsClaim: cmp.Or(c.GroupsClaim, "groups"), Client: provider.NewHTTPClient(roots),
 	}, errors.Join(f...)
 }
@@ -181,11 +208,11 @@ func (s *Server) startLogin(ctx context.Context) error {
 		return s.startConsole(nil)
 	}
 	options := login.Options{
-		Authority: s.authority, Resolver: s.resolver, Logger: s.log, PublicURL: s.publicURL,
+		Authority: s.authority, Resolver: s.resolver, Logger: s.log, PublicURL: s.publicURL, LoginGroups: config.Groups, Settings: config.digest(),
 		SessionTTL: cmp.Or(config.SessionTTL, defaultSessionTTL), Directories: map[model.Provider]login.Directory{},
 	}
 	if issuer != nil {
-		options.Issuer = issuer
+		options.Issuer, issuer.Logger = issuer, s.log
 		s.onClose(issuer.Client.CloseIdleConnections)
 	}
 	if directory != nil {
@@ -195,6 +222,7 @@ func (s *Server) startLogin(ctx context.Context) error {
 	if err != nil {
 		return settingError("db", err)
 	}
+	s.onClose(service.StartRechecks(cmp.Or(config.RecheckInterval, defaultRecheckInterval)))
 	s.resolver.EnableLogin(service)
 	service.Register(s.own)
 	return s.startConsole(service)

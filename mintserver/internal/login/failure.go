@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
@@ -24,6 +25,8 @@ const (
 	FailureDenied        Failure = "denied"
 	FailureAnswer        Failure = "answer"
 	FailureTooManyGroups Failure = "too_many_groups"
+	FailureUnverified    Failure = "unverified"
+	FailureNotAdmitted   Failure = "not_admitted"
 	FailureRefused       Failure = "refused"
 	FailureCrossSite     Failure = "cross_site"
 	FailureRequest       Failure = "request"
@@ -45,6 +48,10 @@ var failures = map[Failure]struct {
 		"The identity provider's answer could not be accepted. Try again; the server's log has the reason."},
 	FailureTooManyGroups: {http.StatusForbidden, client.CodeForbidden,
 		"You are in too many groups for the identity provider to list. Ask an administrator to have it send only those of this application."},
+	FailureUnverified: {http.StatusForbidden, client.CodeForbidden,
+		"The identity provider has not verified your e-mail address. Verify it there, and then log in again."},
+	FailureNotAdmitted: {http.StatusForbidden, client.CodeForbidden,
+		"You are in none of the groups that may log in here. Ask an administrator."},
 	FailureRefused: {http.StatusForbidden, client.CodeForbidden,
 		"Your user is disabled, or its name belongs to another login. Ask an administrator."},
 	FailureCrossSite:   {http.StatusForbidden, client.CodeForbidden, "This request came from another site, and was refused."},
@@ -76,6 +83,10 @@ func FailureOf(err error) Failure {
 		return FailureCredentials
 	case errors.Is(err, provider.ErrTooManyGroups):
 		return FailureTooManyGroups
+	case errors.Is(err, provider.ErrUnverified):
+		return FailureUnverified
+	case errors.Is(err, authority.ErrNotAdmitted):
+		return FailureNotAdmitted
 	case errors.Is(err, provider.ErrBadAnswer), client.HasCode(err, client.CodeInvalid):
 		return FailureAnswer
 	case errors.Is(err, provider.ErrUnavailable):

@@ -3,6 +3,7 @@ package login
 import (
 	"cmp"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -11,6 +12,7 @@ import (
 
 	"golang.org/x/oauth2"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/identify"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
@@ -22,6 +24,12 @@ const (
 	attemptLife   = 10 * time.Minute
 	// maxAttemptBytes keeps abandoned logins from filling a Cookie header until a proxy refuses it.
 	maxAttemptBytes = 2048
+	// onlineMark begins the state of an attempt that asks for no refresh token.
+	onlineMark = "online-"
+
+	// logoutCookie lasts from a logout to the next login. All that it can do is cause a prompt.
+	logoutCookie = identify.CookiePrefix + "logged_out"
+	logoutLife   = 30 * 24 * time.Hour
 )
 
 // attempt is an OIDC login under way. The browser keeps it, so only that browser can finish it.
@@ -44,7 +52,27 @@ func (s *Service) serveStart(w http.ResponseWriter, r *http.Request) {
 		redirect(w, r, FormURL(next))
 		return
 	}
-	a := attempt{provider.Attempt{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), RedirectURL: s.callbackURL(r)}, next}
+	s.begin(w, r, next, false)
+}
+
+// markLogout sets the cookie for so long, or with a negative life removes it.
+func (s *Service) markLogout(w http.ResponseWriter, r *http.Request, life time.Duration) {
+	http.SetCookie(w, &http.Cookie{ //nolint:gosec // Secure wherever the browser uses HTTPS
+		Name: logoutCookie, Value: "1", Path: client.APIPath, MaxAge: int(life / time.Second),
+		HttpOnly: true, Secure: s.secure(r), SameSite: http.SameSiteLaxMode,
+	})
+}
+
+func loggedOut(r *http.Request) bool { return len(r.CookiesNamed(logoutCookie)) > 0 }
+
+// begin sends the browser to the provider.
+func (s *Service) begin(w http.ResponseWriter, r *http.Request, next string, online bool) {
+	a := attempt{provider.Attempt{
+		State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), RedirectURL: s.callbackURL(r), Prompt: loggedOut(r), Online: online,
+	}, next}
+	if online {
+		a.State = onlineMark + a.State
+	}
 	target, err := s.options.Issuer.AuthorizationURL(r.Context(), a.Attempt)
 	if err != nil {
 		s.refuse(w, r, next, s.failed(model.OIDC, s.resolver.ClientAddress(r), err))
@@ -94,9 +122,17 @@ func (s *Service) serveCallback(w http.ResponseWriter, r *http.Request) {
 	} else if person, err = s.options.Issuer.Redeem(r.Context(), a.Attempt, code); err == nil {
 		err = s.startSession(w, r, model.OIDC, person)
 	}
-	if err != nil {
+	switch {
+	case err == nil:
+		if loggedOut(r) {
+			s.markLogout(w, r, -time.Second)
+		}
+		redirect(w, r, a.next)
+	case (errors.Is(err, provider.ErrScopeRefused) || query.Get("error") == "invalid_scope") && !strings.HasPrefix(a.State, onlineMark):
+		// An issuer may offer offline_access, and yet deny it to this client or this person.
+		s.options.Logger.Warn("the provider refuses a scope: trying again without offline_access, so this person may not be checked again", "error", err)
+		s.begin(w, r, a.next, true)
+	default:
 		s.refuse(w, r, a.next, s.failed(model.OIDC, s.resolver.ClientAddress(r), err))
-		return
 	}
-	redirect(w, r, a.next)
 }

@@ -74,7 +74,7 @@ func (s *Service) Password(ctx context.Context, user, password string, from neti
 	case err == nil:
 		known, _ := s.passwords.sessions.Get(key)
 		return s.authority.AuthenticateSession(ctx, known.secret, from)
-	case errors.Is(err, FailureCredentials), errors.Is(err, FailureRefused), errors.Is(err, FailureAnswer):
+	case errors.Is(err, FailureCredentials), errors.Is(err, FailureRefused), errors.Is(err, FailureNotAdmitted), errors.Is(err, FailureAnswer):
 		return s.rejected(ctx, from)
 	}
 	return authority.Caller{}, err

@@ -56,6 +56,10 @@ type Options struct {
 	Directories map[model.Provider]Directory
 
 	SessionTTL time.Duration
+	// LoginGroups admits only the members of these groups, unless it is empty.
+	LoginGroups []string
+	// Settings is a digest of those that decide whom the providers find, and in which groups.
+	Settings string
 }
 
 // Service is login on one replica.

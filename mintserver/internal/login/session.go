@@ -2,6 +2,7 @@ package login
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/netip"
 
@@ -34,9 +35,23 @@ func (s *Service) rejected(ctx context.Context, from netip.Addr) (authority.Call
 	return caller, err
 }
 
-// admit creates the user, or brings their groups up to date.
+func (s *Service) loginOf(kind model.Provider, p provider.Person) authority.Login {
+	return authority.Login{
+		Provider: kind, ID: p.ID, Subject: p.Subject, Formerly: p.Formerly,
+		DisplayName: p.DisplayName, Email: p.Email, Groups: p.Groups, Admitted: s.options.LoginGroups,
+	}
+}
+
+// admit creates the user or brings them up to date, and keeps what it takes to ask about them again.
 func (s *Service) admit(ctx context.Context, kind model.Provider, p provider.Person, from netip.Addr) (authority.Caller, error) {
-	return s.authority.LogIn(ctx, authority.Login{Provider: kind, ID: p.ID, Subject: p.Subject, DisplayName: p.DisplayName, Email: p.Email, Groups: p.Groups}, from)
+	caller, err := s.authority.LogIn(ctx, s.loginOf(kind, p), from)
+	if taken, ok := errors.AsType[authority.NameTakenError](err); ok && s.noticeRename(ctx, taken.Holder) {
+		caller, err = s.authority.LogIn(ctx, s.loginOf(kind, p), from)
+	}
+	if err != nil {
+		return caller, err
+	}
+	return caller, s.authority.People().Keep(ctx, caller.OwnerID(), s.options.Settings, s.sealRefreshToken(caller.OwnerID(), p.RefreshToken))
 }
 
 // startSession gives the browser a new session, and ends the one that it had.
@@ -99,5 +114,8 @@ func (s *Service) LogOut(w http.ResponseWriter, r *http.Request) error {
 		return FailureUnavailable
 	}
 	s.clearCookie(w, r, sessionCookie)
+	if s.OIDC() {
+		s.markLogout(w, r, logoutLife)
+	}
 	return nil
 }

@@ -14,7 +14,7 @@ import (
 
 func userToWire(u *model.User) client.User {
 	return client.User{
-		ID: u.Principal.Name(), DisplayName: u.DisplayName, Email: u.Email, Provider: string(u.Provider),
+		ID: u.Principal.Name(), KnownAs: u.KnownAs, DisplayName: u.DisplayName, Email: u.Email, Provider: string(u.Provider),
 		Groups: orEmpty(u.Groups), Disabled: u.Disabled, CreatedAt: u.CreatedAt,
 	}
 }
@@ -38,7 +38,7 @@ func (m *Manager) Users(_ context.Context, caller authority.Caller, w Window) (c
 			if user == nil || !v.May(acl.Read, p.AdminResource()) {
 				return client.User{}, false
 			}
-			return userToWire(user), w.finds(p.Name(), user.DisplayName, user.Email)
+			return userToWire(user), w.finds(p.Name(), user.KnownAs, user.DisplayName, user.Email)
 		})
 	})
 }

@@ -34,7 +34,11 @@ func Describe(c, before Change) (action string, about acl.Principal, detail stri
 		return "account." + lifecycle, a.Name, fmt.Sprintf("disabled=%t description=%q certificate_names=%q", a.Disabled, a.Description, a.CertificateNames)
 	case c.User != nil:
 		u := c.User
-		return "user." + lifecycle, u.Principal, fmt.Sprintf("disabled=%t provider=%s groups=%q", u.Disabled, u.Provider, u.Groups)
+		detail = fmt.Sprintf("disabled=%t provider=%s groups=%q", u.Disabled, u.Provider, u.Groups)
+		if u.KnownAs != "" {
+			detail += fmt.Sprintf(" known_as=%q", u.KnownAs)
+		}
+		return "user." + lifecycle, u.Principal, detail
 	case c.Group != nil:
 		return "group." + lifecycle, c.Group.Principal, fmt.Sprintf("description=%q", c.Group.Description)
 	case c.Role != nil:

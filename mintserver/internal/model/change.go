@@ -49,9 +49,10 @@ type User struct {
 	OwnerID     string        `json:"owner_id"`
 	Provider    Provider      `json:"provider"`
 	Subject     string        `json:"subject,omitempty"`
+	KnownAs     string        `json:"known_as,omitempty"` // the provider's present name for them, if it is not their id
 	DisplayName string        `json:"display_name,omitempty"`
 	Email       string        `json:"email,omitempty"`
-	Groups      []string      `json:"groups,omitempty"` // names, as reported at the last login
+	Groups      []string      `json:"groups,omitempty"` // names, as last reported
 	Disabled    bool          `json:"disabled,omitempty"`
 	CreatedAt   time.Time     `json:"created_at"`
 }

@@ -39,7 +39,7 @@ func RestoreAdmin(account *model.Account, open bool) Request {
 	}}
 }
 
-// RecordLogin stores a user as an identity provider has just described them.
+// RecordLogin stores a user as an identity provider has just described them, at a login or since.
 func RecordLogin(describe func(*model.Model) (*model.User, error)) Request {
 	return Request{own: true, plan: func(d *Draft) error {
 		user, err := describe(d.Model)

@@ -79,11 +79,12 @@ func bulkRow(c model.Change) (statement string, row []string) {
 			[]string{string(a.Name), a.OwnerID, a.Description, strconv.FormatBool(a.Disabled), lines(a.CertificateNames), timeText(a.CreatedAt)}
 	case c.User != nil:
 		u := c.User
-		return `INSERT INTO auth_users (id, owner_id, provider, subject, display_name, group_names, disabled, created_at, email)
-			SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[]::boolean[], $8::text[]::timestamptz[], $9::text[])
+		return `INSERT INTO auth_users (id, owner_id, provider, subject, display_name, group_names, disabled, created_at, email, known_as)
+			SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[]::boolean[], $8::text[]::timestamptz[],
+				$9::text[], $10::text[])
 			ON CONFLICT (id) DO UPDATE SET display_name = excluded.display_name, group_names = excluded.group_names, disabled = excluded.disabled,
-				email = excluded.email`,
-			[]string{u.Principal.Name(), u.OwnerID, string(u.Provider), u.Subject, u.DisplayName, lines(u.Groups), strconv.FormatBool(u.Disabled), timeText(u.CreatedAt), u.Email}
+				email = excluded.email, known_as = excluded.known_as, owner_id = excluded.owner_id, subject = excluded.subject`,
+			[]string{u.Principal.Name(), u.OwnerID, string(u.Provider), u.Subject, u.DisplayName, lines(u.Groups), strconv.FormatBool(u.Disabled), timeText(u.CreatedAt), u.Email, u.KnownAs}
 	case c.Group != nil:
 		return `INSERT INTO acl_groups (name, description) SELECT * FROM unnest($1::text[], $2::text[])
 			ON CONFLICT (name) DO UPDATE SET description = excluded.description`, []string{c.Group.Principal.Name(), c.Group.Description}

@@ -40,10 +40,10 @@ func (tx *Tx) applyOne(ctx context.Context, c model.Change) error {
 			string(a.Name), a.OwnerID, a.Description, a.Disabled, lines(a.CertificateNames), a.CreatedAt)
 	case c.User != nil:
 		u := c.User
-		_, err = tx.exec(ctx, `INSERT INTO auth_users (id, owner_id, provider, subject, display_name, group_names, disabled, created_at, email)
-			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
-			ON CONFLICT (id) DO UPDATE SET display_name = $5, group_names = $6, disabled = $7, email = $9`,
-			u.Principal.Name(), u.OwnerID, string(u.Provider), u.Subject, u.DisplayName, lines(u.Groups), u.Disabled, u.CreatedAt, u.Email)
+		_, err = tx.exec(ctx, `INSERT INTO auth_users (id, owner_id, provider, subject, display_name, group_names, disabled, created_at, email, known_as)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+			ON CONFLICT (id) DO UPDATE SET owner_id = $2, subject = $4, display_name = $5, group_names = $6, disabled = $7, email = $9, known_as = $10`,
+			u.Principal.Name(), u.OwnerID, string(u.Provider), u.Subject, u.DisplayName, lines(u.Groups), u.Disabled, u.CreatedAt, u.Email, u.KnownAs)
 	case c.Group != nil:
 		_, err = tx.exec(ctx, `INSERT INTO acl_groups (name, description) VALUES ($1, $2)
 			ON CONFLICT (name) DO UPDATE SET description = $2`, c.Group.Principal.Name(), c.Group.Description)

@@ -36,7 +36,7 @@ func TestPuttingAgainUpdates(t *testing.T) {
 		want := oneOfEach()
 		want[0].Account.Disabled, want[0].Account.CertificateNames, want[0].Account.Description = false, nil, ""
 		want[1].User.Disabled, want[1].User.Groups, want[1].User.DisplayName = true, nil, "Z"
-		want[1].User.Email = "z@example.org"
+		want[1].User.Email, want[1].User.KnownAs, want[1].User.Subject, want[1].User.OwnerID = "z@example.org", "zo", "008", "3"
 		want[2].Group.Description = "Others"
 		want[4].Role.Disabled, want[4].Role.Description = false, ""
 		apply(t, s, want...)

@@ -27,7 +27,7 @@ func (s *Store) Load(ctx context.Context, apply func(model.Change)) (Position, e
 		scan  func(*sql.Rows) (model.Change, error)
 	}{
 		{`SELECT name, owner_id, description, disabled, certificate_names, created_at FROM service_accounts`, scanAccount},
-		{`SELECT 'user:' || id, owner_id, provider, subject, display_name, email, group_names, disabled, created_at FROM auth_users`, scanUser},
+		{`SELECT 'user:' || id, owner_id, provider, subject, known_as, display_name, email, group_names, disabled, created_at FROM auth_users`, scanUser},
 		{`SELECT 'group:' || name, description FROM acl_groups`, scanGroup},
 		{`SELECT 'group:' || group_name, member FROM acl_members`, scanMember},
 		{`SELECT 'role:' || name, description, disabled FROM acl_roles`, scanRole},
@@ -65,7 +65,7 @@ func scanAccount(rows *sql.Rows) (model.Change, error) {
 
 func scanUser(rows *sql.Rows) (model.Change, error) {
 	u := &model.User{}
-	return model.Change{User: u}, rows.Scan(&u.Principal, &u.OwnerID, &u.Provider, &u.Subject, &u.DisplayName, &u.Email,
+	return model.Change{User: u}, rows.Scan(&u.Principal, &u.OwnerID, &u.Provider, &u.Subject, &u.KnownAs, &u.DisplayName, &u.Email,
 		linesColumn{&u.Groups}, &u.Disabled, timeColumn{&u.CreatedAt})
 }
 

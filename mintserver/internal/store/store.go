@@ -24,10 +24,11 @@ type Store struct {
 	// Each kind of work has connections of its own, so that a flood of one cannot starve another.
 	Reader
 	Locks
-	Sweep   Sweeper
-	writes  *pool
-	lookups *pool // of tokens that are not in memory
-	feed    *pool
+	Sweep    Sweeper
+	Rechecks Rechecks
+	writes   *pool
+	lookups  *pool // of tokens that are not in memory
+	feed     *pool
 
 	postgres *pgx.ConnConfig // nil for SQLite
 	release  func() error    // of the SQLite file's lock
@@ -63,7 +64,7 @@ func Open(ctx context.Context, location string, mode Mode) (*Store, error) {
 	default:
 		err = s.openSQLite(location, mode)
 	}
-	s.Sweep = Sweeper{s}
+	s.Sweep, s.Rechecks = Sweeper{s}, Rechecks{s}
 	s.Locks = Locks{changes: s.writes, queries: s.reads}
 	if err == nil && mode == Serve && !s.Shared() {
 		err = s.File.serve(ctx, s.migrate)

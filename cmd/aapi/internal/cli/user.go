@@ -12,8 +12,16 @@ import (
 var userTable = table[client.User]{
 	[]string{"ID", "NAME", "PROVIDER", "STATE", "FIRST LOGIN", "GROUPS"},
 	func(u client.User) []string {
-		return []string{u.ID, u.DisplayName, u.Provider, formatState(u.Disabled), formatTime(u.CreatedAt), formatList(u.Groups)}
+		return []string{u.ID, nameOfUser(u), u.Provider, formatState(u.Disabled), formatTime(u.CreatedAt), formatList(u.Groups)}
 	},
+}
+
+// nameOfUser also tells of a rename, which leaves the id as it was.
+func nameOfUser(u client.User) string {
+	if u.KnownAs == "" {
+		return u.DisplayName
+	}
+	return strings.TrimSpace(u.DisplayName + " (now " + u.KnownAs + ")")
 }
 
 func (a *app) userCommand() *cobra.Command {

@@ -3,6 +3,7 @@ package provider
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 )
 
 // claims are those of an ID token or of userinfo.
@@ -69,3 +70,23 @@ func (c claims) withheld(name string) bool {
 func (c claims) is(name, literal string) bool {
 	return string(c[name]) == literal || c.text(name) == literal
 }
+
+// sources are the claims about one person. Each is taken from the first that has it.
+type sources []claims
+
+func (s sources) with(name string) claims {
+	if i := slices.IndexFunc(s, func(c claims) bool { return c.find(name) != nil }); i >= 0 {
+		return s[i]
+	}
+	return nil
+}
+
+// text leaves out an address that is not verified.
+func (s sources) text(name string) string {
+	if name == "email" && s.unverified() {
+		return ""
+	}
+	return s.with(name).text(name)
+}
+
+func (s sources) unverified() bool { return s.with("email_verified").is("email_verified", "false") }

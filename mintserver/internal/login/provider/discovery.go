@@ -108,8 +108,8 @@ func discover(ctx context.Context, issuer string) (*discovered, error) {
 	}
 	scopes := []string{"profile", "email"}
 	if len(offered.Scopes) > 0 {
-		// Some issuers send groups only for this scope, and others refuse a scope that they do not know.
-		scopes = slices.DeleteFunc(append(scopes, "groups"), func(scope string) bool { return !slices.Contains(offered.Scopes, scope) })
+		// Some issuers send groups or a refresh token only for its scope, and others refuse a scope that they do not know.
+		scopes = slices.DeleteFunc(append(scopes, "groups", oidc.ScopeOfflineAccess), func(scope string) bool { return !slices.Contains(offered.Scopes, scope) })
 	}
 	return &discovered{found, scopes, offered.AuthMethods, time.Now()}, nil
 }

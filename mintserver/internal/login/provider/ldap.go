@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-ldap/ldap/v3"
 )
@@ -76,6 +77,9 @@ func (l *LDAP) Verify(ctx context.Context, user, password string) (person Person
 		if err := conn.Bind(entry.DN, password); err != nil {
 			return bindError(entry.DN, err)
 		}
+		if disabled(entry, time.Now()) { // and the directory does not enforce it
+			return fmt.Errorf("%w: %s is disabled", ErrWrongPassword, entry.DN)
+		}
 		if person, err = l.describe(entry); err != nil {
 			return err
 		}
@@ -111,7 +115,7 @@ func (l *LDAP) findUser(conn *ldap.Conn, user string) (*ldap.Entry, error) {
 	}
 	found, err := conn.Search(&ldap.SearchRequest{
 		BaseDN: l.UserBase, Scope: ldap.ScopeWholeSubtree, SizeLimit: 2, Filter: fill(l.UserFilter, user, ""),
-		Attributes: append([]string{l.UserAttribute, "displayName", "cn", "mail"}, lastingIDs...),
+		Attributes: l.userAttributes(),
 	})
 	switch {
 	case ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded) || err == nil && len(found.Entries) > 1:
@@ -124,20 +128,30 @@ func (l *LDAP) findUser(conn *ldap.Conn, user string) (*ldap.Entry, error) {
 	return found.Entries[0], nil
 }
 
+func (l *LDAP) userAttributes() []string {
+	return append([]string{l.UserAttribute, "displayName", "cn", "mail", accountControl, accountExpires, accountLock, lockedTime}, lastingIDs...)
+}
+
 func (l *LDAP) describe(entry *ldap.Entry) (Person, error) {
 	id := nameOf(entry, l.UserAttribute)
 	if id == "" {
 		return Person{}, fmt.Errorf("%w: %s has no %s to name the user by", ErrBadAnswer, entry.DN, l.UserAttribute)
 	}
-	// Not the DN, which changes when a person moves to another unit.
-	subject := id
+	person := Person{ID: id, DisplayName: cmp.Or(nameOf(entry, "displayName"), nameOf(entry, "cn")), Email: nameOf(entry, "mail")}
+	if subjects := subjectsOf(entry); len(subjects) > 0 {
+		person.Subject, person.Formerly = subjects[0], subjects[1:] // a directory may have gained an attribute
+	}
+	return person, nil
+}
+
+// subjectsOf returns an entry's lasting identifiers. The DN is none: it changes when a person moves.
+func subjectsOf(entry *ldap.Entry) (subjects []string) {
 	for _, attribute := range lastingIDs {
 		if value := entry.GetEqualFoldRawAttributeValue(attribute); len(value) > 0 {
-			subject = hex.EncodeToString(value)
-			break
+			subjects = append(subjects, hex.EncodeToString(value))
 		}
 	}
-	return Person{ID: id, Subject: subject, DisplayName: cmp.Or(nameOf(entry, "displayName"), nameOf(entry, "cn")), Email: nameOf(entry, "mail")}, nil
+	return subjects
 }
 
 // nameOf picks the same one of an attribute's values every time: that in the DN, or else the least.

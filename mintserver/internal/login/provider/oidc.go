@@ -6,6 +6,7 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"slices"
 	"strings"
@@ -17,12 +18,14 @@ import (
 // OIDC logs people in by the authorization code flow with PKCE.
 type OIDC struct {
 	IssuerURL              string
+	FormerIssuers          []string // URLs that the same issuer has had
 	ClientID, ClientSecret string
 	UserClaim, GroupsClaim string
 	// Scopes are asked for besides openid. Without any, the provider's own list decides.
 	Scopes []string
 	Rules  GroupRules
 	Client *http.Client // from [NewHTTPClient]
+	Logger *slog.Logger
 
 	discovery discovery
 }
@@ -32,7 +35,9 @@ func (o *OIDC) config(d *discovered, attempt Attempt) *oauth2.Config {
 	if len(scopes) == 0 {
 		scopes = d.scopes
 	}
-	others := slices.DeleteFunc(slices.Clone(scopes), func(scope string) bool { return scope == oidc.ScopeOpenID })
+	others := slices.DeleteFunc(slices.Clone(scopes), func(scope string) bool {
+		return scope == oidc.ScopeOpenID || attempt.Online && scope == oidc.ScopeOfflineAccess
+	})
 	// Left to guess, oauth2 sends the code with Basic credentials first, and a code is good for one use.
 	endpoint := d.Endpoint()
 	if o.ClientSecret == "" || slices.Contains(d.authMethods, "client_secret_post") && !slices.Contains(d.authMethods, "client_secret_basic") {
@@ -50,7 +55,11 @@ func (o *OIDC) AuthorizationURL(ctx context.Context, attempt Attempt) (string, e
 	if err != nil {
 		return "", err
 	}
-	return o.config(d, attempt).AuthCodeURL(attempt.State, oidc.Nonce(attempt.Nonce), oauth2.S256ChallengeOption(attempt.Verifier)), nil
+	options := []oauth2.AuthCodeOption{oidc.Nonce(attempt.Nonce), oauth2.S256ChallengeOption(attempt.Verifier)}
+	if attempt.Prompt {
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"))
+	}
+	return o.config(d, attempt).AuthCodeURL(attempt.State, options...), nil
 }
 
 // Redeem trades the code that the browser brought back for the person.
@@ -64,30 +73,43 @@ func (o *OIDC) Redeem(ctx context.Context, attempt Attempt, code string) (Person
 	if err != nil {
 		return Person{}, exchangeError(err)
 	}
-	subject, said, err := o.verify(ctx, d, tokens, attempt.Nonce)
+	var said claims
+	id, err := o.verify(ctx, d, tokens, &said)
+	if err == nil && subtle.ConstantTimeCompare([]byte(id.Nonce), []byte(attempt.Nonce)) != 1 {
+		err = errors.New("the ID token's nonce is not this login's")
+	}
 	if err != nil {
 		return Person{}, verifyError(err)
 	}
-	sources := []claims{said}
-	if (said.find(o.UserClaim) == nil || said.find(o.GroupsClaim) == nil && !said.withheld(o.GroupsClaim)) && d.UserInfoEndpoint() != "" {
-		more, err := userInfo(ctx, d, tokens, subject)
-		if err != nil {
-			return Person{}, err
-		}
-		sources = append(sources, more)
+	sources, err := o.complete(ctx, d, tokens, id.Subject, said)
+	if errors.Is(err, errUserInfoRefused) && said.find(o.UserClaim) != nil {
+		o.Logger.Warn("a person logs in without groups: the ID token has none, and userinfo cannot be read", "user", said.text(o.UserClaim),
+			"error", err, "cure", "have the provider put AUTH_OIDC_GROUPS_CLAIM in the ID token")
+	} else if err != nil {
+		return Person{}, err
 	}
-	return o.person(subject, sources)
+	person, err := o.person(id.Subject, sources)
+	switch {
+	case o.UserClaim == "email" && sources.unverified():
+		return Person{}, ErrUnverified
+	case err == nil && person.ID == "":
+		return Person{}, fmt.Errorf("%w: it has no claim %q to name the user by", ErrBadAnswer, o.UserClaim)
+	}
+	person.RefreshToken = tokens.RefreshToken
+	return person, err
 }
 
 // exchangeError leaves out the provider's own words, which may repeat the client's secret.
 func exchangeError(err error) error {
 	refusal, ok := errors.AsType[*oauth2.RetrieveError](err)
 	if !ok {
-		return fmt.Errorf("%w: redeeming the code: %w", ErrUnavailable, err)
+		return fmt.Errorf("%w: the token endpoint: %w", ErrUnavailable, err)
 	}
 	kind := ErrBadAnswer
 	if refusal.Response.StatusCode >= http.StatusInternalServerError {
 		kind = ErrUnavailable
+	} else if refusal.ErrorCode == "not_allowed" || refusal.ErrorCode == "invalid_scope" { // the first is Keycloak's
+		kind = fmt.Errorf("%w: %w", kind, ErrScopeRefused)
 	}
 	return fmt.Errorf("%w: the token endpoint answered %d %.40q", kind, refusal.Response.StatusCode, refusal.ErrorCode)
 }
@@ -101,69 +123,57 @@ func verifyError(err error) error {
 	return fmt.Errorf("%w: %w", kind, err)
 }
 
-// verify leaves signature, issuer, audience and expiry to go-oidc, and checks what it does not.
-func (o *OIDC) verify(ctx context.Context, d *discovered, tokens *oauth2.Token, nonce string) (subject string, said claims, err error) {
+func rawIDToken(tokens *oauth2.Token) string {
 	raw, _ := tokens.Extra("id_token").(string)
+	return raw
+}
+
+// verify leaves signature, issuer, audience and expiry to go-oidc, and checks the rest but for the nonce.
+func (o *OIDC) verify(ctx context.Context, d *discovered, tokens *oauth2.Token, said *claims) (*oidc.IDToken, error) {
+	raw := rawIDToken(tokens)
 	if raw == "" {
-		return "", nil, errors.New("it holds no ID token")
+		return nil, errors.New("it holds no ID token")
 	}
 	id, err := d.Verifier(&oidc.Config{ClientID: o.ClientID}).Verify(ctx, raw)
 	if err != nil {
-		return "", nil, brief(err)
+		return nil, brief(err)
 	}
-	if err := id.Claims(&said); err != nil {
-		return "", nil, err
+	if err := id.Claims(said); err != nil {
+		return nil, err
 	}
 	switch party := said.text("azp"); {
-	case subtle.ConstantTimeCompare([]byte(id.Nonce), []byte(nonce)) != 1:
-		err = errors.New("the ID token's nonce is not this login's")
 	case party != "" && party != o.ClientID:
 		err = errors.New("the ID token was issued to another client (azp)")
 	case id.Subject == "":
 		err = errors.New("the ID token has no subject")
 	}
-	return id.Subject, said, err
+	return id, err
 }
 
-func userInfo(ctx context.Context, d *discovered, tokens *oauth2.Token, subject string) (said claims, err error) {
-	info, err := d.UserInfo(ctx, oauth2.StaticTokenSource(tokens))
-	if err == nil {
-		err = info.Claims(&said)
+// complete adds userinfo to an ID token's claims if they lack something. With an error it returns those alone.
+func (o *OIDC) complete(ctx context.Context, d *discovered, tokens *oauth2.Token, subject string, said claims) (sources, error) {
+	if said.find(o.UserClaim) != nil && (said.find(o.GroupsClaim) != nil || said.withheld(o.GroupsClaim)) || d.UserInfoEndpoint() == "" {
+		return sources{said}, nil
 	}
-	if err != nil {
-		return nil, fmt.Errorf("%w: userinfo: %.300s", ErrUnavailable, strings.ReplaceAll(err.Error(), tokens.AccessToken, "[access token]"))
-	}
-	if info.Subject != subject {
-		return nil, fmt.Errorf("%w: userinfo is about someone else than the ID token", ErrBadAnswer)
-	}
-	return said, nil
+	more, err := o.userInfo(ctx, d, tokens, subject)
+	return sources{said, more}, err
 }
 
-// person takes each claim from the first of sources that has it.
-func (o *OIDC) person(subject string, sources []claims) (Person, error) {
-	with := func(name string) claims {
-		if i := slices.IndexFunc(sources, func(c claims) bool { return c.find(name) != nil }); i >= 0 {
-			return sources[i]
-		}
-		return nil
-	}
-	text := func(name string) string { return with(name).text(name) }
-	id, email := text(o.UserClaim), text("email")
-	unverified := with("email_verified").is("email_verified", "false")
-	if unverified {
-		email = ""
-	}
-	switch {
-	case id == "":
-		return Person{}, fmt.Errorf("%w: it has no claim %q to name the user by", ErrBadAnswer, o.UserClaim)
-	case o.UserClaim == "email" && unverified:
-		return Person{}, fmt.Errorf("%w: the user is named by an e-mail address that is not verified", ErrBadAnswer)
-	case with(o.GroupsClaim) == nil && slices.ContainsFunc(sources, func(c claims) bool { return c.withheld(o.GroupsClaim) }):
+// subjectAt is a [Person.Subject]: a sub is unique only within its issuer.
+func subjectAt(issuer, sub string) string { return issuer + " " + sub }
+
+// person has no ID if the claim is missing, or is an address that is not verified.
+func (o *OIDC) person(subject string, said sources) (Person, error) {
+	if said.with(o.GroupsClaim) == nil && slices.ContainsFunc(said, func(c claims) bool { return c.withheld(o.GroupsClaim) }) {
 		return Person{}, ErrTooManyGroups
 	}
-	groups, err := with(o.GroupsClaim).list(o.GroupsClaim)
-	return Person{
-		ID: id, Subject: o.IssuerURL + " " + subject, // a subject is unique only within its issuer
-		DisplayName: cmp.Or(text("name"), text("preferred_username"), email), Email: email, Groups: o.Rules.Apply(groups),
-	}, err
+	groups, err := said.with(o.GroupsClaim).list(o.GroupsClaim)
+	person := Person{
+		ID: said.text(o.UserClaim), Subject: subjectAt(o.IssuerURL, subject), Email: said.text("email"),
+		DisplayName: cmp.Or(said.text("name"), said.text("preferred_username"), said.text("email")), Groups: o.Rules.Apply(groups),
+	}
+	for _, issuer := range o.FormerIssuers {
+		person.Formerly = append(person.Formerly, subjectAt(issuer, subject))
+	}
+	return person, err
 }

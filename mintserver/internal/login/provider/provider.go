@@ -36,6 +36,9 @@ var (
 	ErrWrongPassword = errors.New("wrong user name or password")
 	ErrBadAnswer     = errors.New("the identity provider's answer is not acceptable")
 	ErrTooManyGroups = errors.New("the identity provider left out the groups, because there are too many")
+	ErrUnverified    = errors.New("the user is named by an e-mail address that is not verified")
+	ErrScopeRefused  = errors.New("the identity provider refuses a scope")
+	ErrCannotAsk     = errors.New("the identity provider cannot be asked about the person")
 	ErrGone          = errors.New("the identity provider no longer has the person")
 	ErrDisabled      = errors.New("the identity provider has disabled the person")
 )
@@ -44,4 +47,6 @@ var (
 type Attempt struct {
 	State, Nonce, Verifier string
 	RedirectURL            string
+	Prompt                 bool // the provider is to ask who is there, even if it has a session
+	Online                 bool // no refresh token is asked for
 }
