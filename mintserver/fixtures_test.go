@@ -93,6 +93,7 @@ func useFixture(t *testing.T, dir, location string) {
 	if certified := sure(a.AuthenticateCertificate(ctx, []string{"ci.example.com"}, netip.Addr{}))(t); certified.Principal != "ci" {
 		t.Errorf("the certificate is %s's", certified.Principal)
 	}
+	usePeople(t, dir, a)
 	closeAuthority()
 
 	r := startGatewayReplica(t, func(c *mintserver.Config) { c.DB = location })
@@ -229,6 +230,7 @@ func fillFixture(t *testing.T, driver, location string) {
 	_, _, err := a.StartSession(ctx, zoe, time.Hour)
 	fixtureStep(t, err)
 	sure(a.SigningKey(ctx))(t)
+	fillPeople(t, a)
 
 	issued := map[string]client.IssuedToken{
 		"personal": sure(a.Tokens.CreateToken(ctx, zoe, client.CreateTokenRequest{TTLSeconds: new(int64(3600))}))(t),

@@ -79,6 +79,7 @@ type LDAPConfig struct {
 const (
 	defaultSessionTTL      = 12 * time.Hour
 	defaultRecheckInterval = 15 * time.Minute
+	minRecheckInterval     = 100 * time.Millisecond
 	maxSessionTTL          = 30 * 24 * time.Hour
 )
 
@@ -96,7 +97,7 @@ func (f *faults) require(ok bool, flag, problem string) {
 func (l LoginConfig) check(Config) error {
 	var f faults
 	f.require(l.SessionTTL == 0 || l.SessionTTL >= time.Second && l.SessionTTL <= maxSessionTTL, "session-ttl", "must be from 1s to 30d")
-	f.require(l.RecheckInterval == 0 || l.RecheckInterval >= time.Second, "recheck-interval", "must be 1s or more")
+	f.require(l.RecheckInterval == 0 || l.RecheckInterval >= minRecheckInterval, "recheck-interval", "must be 100ms or more")
 	for _, name := range l.Groups {
 		_, err := acl.Group(name)
 		f.add("login-groups", err)

@@ -37,6 +37,11 @@ func TestABadLoginSettingStopsTheStartAndIsNamed(t *testing.T) {
 		"a filter that ignores the name": {func(c *config) { c.LDAP.UserFilter = "(uid=%s)" }, "AUTH_LDAP_USER_FILTER"},
 		"a filter that does not close":   {func(c *config) { c.LDAP.GroupFilter = "(member={dn}" }, "AUTH_LDAP_GROUP_FILTER"},
 		"rules without a group base":     {func(c *config) { c.LDAP.GroupRules = []string{"*"} }, "AUTH_LDAP_GROUP_BASE"},
+		"a pattern for a login group":    {func(c *config) { c.Groups = []string{"team-*"} }, "AUTH_LOGIN_GROUPS"},
+		"a login group without a name":   {func(c *config) { c.Groups = []string{""} }, "AUTH_LOGIN_GROUPS"},
+		"a former issuer's host alone":   {func(c *config) { c.OIDC.FormerIssuers = []string{"id.example.com"} }, "AUTH_OIDC_FORMER_ISSUER"},
+		"the present issuer as former":   {func(c *config) { c.OIDC.FormerIssuers = []string{c.OIDC.Issuer} }, "AUTH_OIDC_FORMER_ISSUER"},
+		"rechecks without a pause":       {func(c *config) { c.RecheckInterval = 15 }, "AUTH_RECHECK_INTERVAL"},
 		"a session of a year":            {func(c *config) { c.SessionTTL = 365 * 24 * time.Hour }, "AUTH_SESSION_TTL"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -38,6 +38,7 @@ include /etc/ldap/schema/inetorgperson.schema
 include /etc/ldap/schema/nis.schema
 modulepath /usr/lib/ldap
 moduleload back_mdb
+moduleload ppolicy
 TLSCertificateFile "%[2]s"
 TLSCertificateKeyFile "%[3]s"
 allow bind_anon_dn
@@ -49,9 +50,11 @@ directory "%[1]s"
 suffix "` + suffix + `"
 rootdn "` + rootDN + `"
 rootpw ` + rootPassword + `
+%[4]s
 access to attrs=userPassword by anonymous auth by * none
 access to dn.subtree="` + GroupBase + `" by dn.exact="` + SearchDN + `" read by * none
 access to * by * read
+overlay ppolicy
 `
 
 // Directory is a running slapd, stopped when the test ends.
@@ -60,6 +63,7 @@ type Directory struct {
 	URL, StartTLSURL string // ldaps:// and ldap://
 	CACert           string // a PEM file
 	tls              *tls.Config
+	configure        func(t testing.TB, access string)
 }
 
 // Start returns a directory without users.
@@ -71,13 +75,16 @@ func Start(t testing.TB) *Directory {
 	}
 	ca, dir := testcert.NewAuthority(t), harness.Dir(t)
 	pair, file := ca.Issue(t, "127.0.0.1"), filepath.Join(dir, "slapd.conf")
-	if err := os.WriteFile(file, fmt.Appendf(nil, configuration, dir, pair.CertFile, pair.KeyFile), 0o600); err != nil {
-		t.Fatal(err)
-	}
 	d := &Directory{
 		URL: "ldaps://" + harness.FreeAddress(t), StartTLSURL: "ldap://" + harness.FreeAddress(t),
 		CACert: ca.CertFile, tls: &tls.Config{RootCAs: ca.Pool(), MinVersion: tls.VersionTLS12},
 	}
+	d.configure = func(t testing.TB, access string) {
+		if err := os.WriteFile(file, fmt.Appendf(nil, configuration, dir, pair.CertFile, pair.KeyFile, access), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	d.configure(t, "")
 	d.Process = harness.Start(t, harness.Program{Path: program, Args: []string{"-f", file, "-h", d.URL + " " + d.StartTLSURL, "-d", "stats"}})
 	d.WaitReady(t)
 	d.Add(t, suffix, Attributes{"objectClass": {"dcObject", "organization"}, "o": {"Example"}})
@@ -91,6 +98,14 @@ func Start(t testing.TB) *Directory {
 func (d *Directory) WaitReady(t testing.TB) {
 	t.Helper()
 	d.WaitFor(t, "slapd", harness.Listening(strings.TrimPrefix(d.URL, "ldaps://")))
+}
+
+// Restrict restarts the directory with an access rule that comes before the usual ones, or with none.
+func (d *Directory) Restrict(t testing.TB, access string) {
+	t.Helper()
+	d.configure(t, access)
+	d.Restart(t)
+	d.WaitReady(t)
 }
 
 // Env holds the settings for aapi serve, over LDAPS.

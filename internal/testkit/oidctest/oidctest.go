@@ -29,7 +29,9 @@ type Person struct {
 type Provider struct {
 	mu        sync.Mutex // mockoidc's sessions have no lock of their own
 	mock      *mockoidc.MockOIDC
-	person    Person
+	next      string // the subject of whoever logs in
+	people    map[string]Person
+	rotation  rotation
 	intercept func(http.ResponseWriter, *http.Request) bool
 }
 
@@ -44,7 +46,8 @@ func Start(t testing.TB) *Provider {
 	}
 	mock, err := mockoidc.NewServer(nil)
 	must(err)
-	p := &Provider{mock: mock, person: Person{Subject: "alice"}}
+	p := &Provider{mock: mock, people: map[string]Person{}, rotation: rotation{live: map[string]string{}}}
+	p.Vouch(Person{Subject: "alice"})
 	must(mock.AddMiddleware(p.wrap))
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(err)
@@ -61,7 +64,11 @@ func (p *Provider) wrap(next http.Handler) http.Handler {
 			return
 		}
 		if r.URL.Path == mockoidc.AuthorizationEndpoint {
-			p.mock.UserQueue.Queue = []mockoidc.User{user{p.person}}
+			p.mock.UserQueue.Queue = []mockoidc.User{user{p, p.next}}
+		}
+		if r.URL.Path == mockoidc.TokenEndpoint {
+			p.rotation.serve(w, r, next)
+			return
 		}
 		next.ServeHTTP(w, r)
 	})
@@ -83,11 +90,11 @@ func (p *Provider) LogInAs(id string, groups ...string) {
 	p.Vouch(Person{Subject: id, IDToken: Claims{"groups": append([]string{}, groups...)}})
 }
 
-// Vouch is [Provider.LogInAs] with any claims.
+// Vouch is [Provider.LogInAs] with any claims. They also hold for the refreshes of earlier logins.
 func (p *Provider) Vouch(person Person) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.person = person
+	p.next, p.people[person.Subject] = person.Subject, person
 }
 
 // Intercept shows each request to answer first, which reports whether it has dealt with it. nil ends that.
@@ -98,13 +105,16 @@ func (p *Provider) Intercept(answer func(http.ResponseWriter, *http.Request) boo
 }
 
 // user is a Person as mockoidc takes one.
-type user struct{ Person }
+type user struct {
+	*Provider
+	Subject string
+}
 
 func (u user) ID() string { return u.Subject }
 
 func (u user) Userinfo([]string) ([]byte, error) {
 	all := Claims{"sub": u.Subject}
-	maps.Copy(all, u.UserInfo)
+	maps.Copy(all, u.people[u.Subject].UserInfo)
 	return json.Marshal(all)
 }
 
@@ -117,6 +127,6 @@ func (u user) Claims(_ []string, base *mockoidc.IDTokenClaims) (jwt.Claims, erro
 	if err != nil {
 		return nil, err
 	}
-	maps.Copy(all, u.IDToken)
+	maps.Copy(all, u.people[u.Subject].IDToken)
 	return all, nil
 }
