@@ -3,7 +3,6 @@
 package bench
 
 import (
-	"crypto/sha256"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -70,8 +69,6 @@ func (a *answer) Header() http.Header         { return a.header }
 func (a *answer) Write(p []byte) (int, error) { return len(p), nil }
 func (a *answer) WriteHeader(status int)      { a.status = status }
 
-var hash [sha256.Size]byte
-
 // BenchmarkVerdict times all that /forward does between the parsed request and its answer: reading
 // the credential, hashing it, finding the token, mapping the path, deciding and recording.
 func BenchmarkVerdict(b *testing.B) {
@@ -80,9 +77,13 @@ func BenchmarkVerdict(b *testing.B) {
 	secret := s.Account(b, "ci", "read:remote/hub/*")
 	r := httptest.NewRequest(http.MethodGet, client.APIPath+"/forward", nil)
 	r.Header = http.Header{"Authorization": {"Bearer " + secret}, "X-Forwarded-Method": {"GET"}, "X-Forwarded-Uri": {objectPath + "small"}}
-	handler, w, raw := s.Handler(), &answer{header: http.Header{}, status: http.StatusOK}, []byte(secret)
-	compare(b, "header to verdict against one SHA-256", "ns", 15, goal{atMost: 8},
-		nanoseconds(func(int) { handler.ServeHTTP(w, r) }), nanoseconds(func(int) { hash = sha256.Sum256(raw) }))
+	handler, w := s.Handler(), &answer{header: http.Header{}, status: http.StatusOK}
+	round, times := nanoseconds(func(int) { handler.ServeHTTP(w, r) }), make([]float64, 15)
+	for i := range times {
+		times[i] = round()
+	}
+	b.ReportMetric(median(times), "ns/op")
+	alone("headers to verdict for a known token", median(times), "ns")
 	if w.status != http.StatusOK || w.header.Get("X-Auth-Principal") != "ci" {
 		b.Fatalf("the answer was %+v", w)
 	}

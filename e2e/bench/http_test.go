@@ -3,6 +3,7 @@
 package bench
 
 import (
+	"fmt"
 	"os/exec"
 	"regexp"
 	"strconv"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/stack"
 )
 
 const (
@@ -55,24 +57,34 @@ func startEnforcing(b *testing.B, db string, args ...string) (server *harness.Se
 
 func BenchmarkForward(b *testing.B) {
 	server, authorization := startEnforcing(b, "")
+	var policy client.Policy
+	for i := 1; i < 2000; i++ { // the one that decides is there already
+		policy.Grants = append(policy.Grants, client.PolicyGrant{
+			Principal: "ci", PathPattern: fmt.Sprintf("remote/team-%d/*", i), Capabilities: []client.Capability{client.Read},
+		})
+	}
+	apply(b, server, policy)
 	load := func(url string) func() float64 {
 		return rate(b, 32, url+client.APIPath+"/forward", authorization, "X-Forwarded-Method: GET", "X-Forwarded-Uri: "+objectPath+"small")
 	}
-	compare(b, "/forward against an empty handler", "/s", loadRounds, goal{atLeast: 0.85}, load(server.URL), load(startBaseline(b)))
+	compare(b, "/forward with 2,000 grants against an empty handler", "/s", loadRounds, goal{atLeast: 0.85}, load(server.URL), load(startBaseline(b)))
 }
 
 func BenchmarkGateway(b *testing.B) {
 	origin := startBaseline(b)
 	server, authorization := startEnforcing(b, "", "--upstream", origin)
-	proxy := startBaseline(b, origin)
+	proxy, caddy, nginx := startBaseline(b, origin), stack.StartOpenCaddy(b, origin), stack.StartOpenNginx(b, origin)
 	for _, tt := range []struct {
 		object, size string
 		callers      int
-		atLeast      float64
-	}{{"small", "1 KiB", 32, 0.90}, {"large", "16 MiB", 4, 0.95}} {
+	}{{"small", "1 KiB", 32}, {"large", "16 MiB", 4}} {
 		b.Run(tt.object, func(b *testing.B) {
-			compare(b, "gateway against a bare proxy, "+tt.size, "/s", loadRounds, goal{atLeast: tt.atLeast},
-				rate(b, tt.callers, server.URL+objectPath+tt.object, authorization), rate(b, tt.callers, proxy+objectPath+tt.object, authorization))
+			load := func(url string) func() float64 { return rate(b, tt.callers, url+objectPath+tt.object, authorization) }
+			work := "gateway, " + tt.size + ", against "
+			compareAll(b, "/s", loadRounds, load(server.URL),
+				rival{work + "a bare proxy", goal{atLeast: 0.95}, load(proxy)},
+				rival{work + "Caddy with no authorization", goal{atLeast: 1}, load(caddy)},
+				rival{work + "nginx with no authorization", goal{}, load(nginx)})
 		})
 	}
 }

@@ -2,8 +2,8 @@
 
 // Package bench measures each goal of docs/reference/performance.md beside its baseline. Run it with make bench.
 //
-// The two sides of a comparison take turns, and each figure is the median of the rounds, so that
-// whatever else the machine does falls on both.
+// The sides of a comparison take turns, and each figure is the median of the rounds, so that
+// whatever else the machine does falls on all.
 package bench
 
 import (
@@ -53,22 +53,48 @@ func verdict(met bool) string {
 
 func compare(b *testing.B, work, unit string, rounds int, g goal, measured, baseline func() float64) {
 	b.Helper()
-	measured() // both warm up
-	baseline()
-	var ours, theirs, ratios []float64
-	for round := range rounds {
-		if round%2 == 0 {
-			ours, theirs = append(ours, measured()), append(theirs, baseline())
-		} else {
-			theirs, ours = append(theirs, baseline()), append(ours, measured())
-		}
-		ratios = append(ratios, ours[round]/theirs[round])
+	compareAll(b, unit, rounds, measured, rival{work, g, baseline})
+}
+
+// rival is a baseline, with the name and the goal of its row.
+type rival struct {
+	work    string
+	goal    goal
+	measure func() float64
+}
+
+// compareAll measures once a round for all of the rivals. The benchmark's own figure is the ratio to the first.
+func compareAll(b *testing.B, unit string, rounds int, measured func() float64, rivals ...rival) {
+	b.Helper()
+	sides := []func() float64{measured}
+	for _, r := range rivals {
+		sides = append(sides, r.measure)
 	}
-	ratio := median(ratios)
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(ratio, "ratio")
-	rows = append(rows, fmt.Sprintf("%s\t%.0f %s\t%.0f %s\t%.2f\t%.2f-%.2f\t%s",
-		work, median(ours), unit, median(theirs), unit, ratio, slices.Min(ratios), slices.Max(ratios), g.judge(ratio)))
+	for _, warmUp := range sides {
+		warmUp()
+	}
+	figures := make([][]float64, len(sides))
+	for round := range rounds {
+		for side := range sides {
+			if round%2 == 1 {
+				side = len(sides) - 1 - side
+			}
+			figures[side] = append(figures[side], sides[side]())
+		}
+	}
+	for i, r := range rivals {
+		ours, theirs, ratios := figures[0], figures[i+1], make([]float64, rounds)
+		for round := range ratios {
+			ratios[round] = ours[round] / theirs[round]
+		}
+		ratio := median(ratios)
+		if i == 0 {
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(ratio, "ratio")
+		}
+		rows = append(rows, fmt.Sprintf("%s\t%.0f %s\t%.0f %s\t%.2f\t%.2f-%.2f\t%s",
+			r.work, median(ours), unit, median(theirs), unit, ratio, slices.Min(ratios), slices.Max(ratios), r.goal.judge(ratio)))
+	}
 }
 
 // absolute reports a figure that has a limit and no baseline.

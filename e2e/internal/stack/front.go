@@ -99,14 +99,19 @@ func StartCaddy(t testing.TB, upstream string, flags ...string) *Front {
 // StartCaddyWith is [StartCaddy] with another file, named from the project's root.
 func StartCaddyWith(t testing.TB, sample, upstream string, flags ...string) *Front {
 	t.Helper()
-	program := harness.Require(t, "caddy", "apt-get install caddy")
-	f, dir := newFront(t), harness.Dir(t)
+	f := newFront(t)
 	site := strings.ReplaceAll(f.startAsked(t, sample, upstream, flags), "//artifacts.example.com/", "//"+f.Address+"/")
-	config := WriteFile(t, dir, "Caddyfile", caddyFrame+Adapt(t, site, "artifacts.example.com {", f.URL+" {"))
+	startCaddy(t, f.Address, Adapt(t, site, "artifacts.example.com {", f.URL+" {"))
+	return f
+}
+
+func startCaddy(t testing.TB, address, site string) {
+	t.Helper()
+	program, dir := harness.Require(t, "caddy", "apt-get install caddy"), harness.Dir(t)
+	config := WriteFile(t, dir, "Caddyfile", caddyFrame+site)
 	process := harness.Start(t, harness.Program{
 		Path: program, Args: []string{"run", "--adapter", "caddyfile", "--config", config}, Dir: dir,
 		Env: []string{"HOME=" + dir, "XDG_CONFIG_HOME=" + dir, "XDG_DATA_HOME=" + dir},
 	})
-	process.WaitFor(t, "Caddy", harness.Listening(f.Address))
-	return f
+	process.WaitFor(t, "Caddy", harness.Listening(address))
 }

@@ -83,13 +83,18 @@ http {
 
 func startNginx(t testing.TB, address, site string) {
 	t.Helper()
+	startNginxIn(t, nginxFrame, address, site)
+}
+
+func startNginxIn(t testing.TB, frame, address, site string) {
+	t.Helper()
 	program, err := exec.LookPath("/usr/sbin/nginx") // on Debian, only root has that folder on PATH
 	if err != nil {
 		program = harness.Require(t, "nginx", "apt-get install nginx-light")
 	}
 	dir := harness.Dir(t)
 	WriteFile(t, dir, "site.conf", site)
-	config := WriteFile(t, dir, "nginx.conf", nginxFrame)
+	config := WriteFile(t, dir, "nginx.conf", frame)
 	process := harness.Start(t, harness.Program{Path: program, Args: []string{"-p", dir, "-c", config, "-e", "stderr"}})
 	process.WaitFor(t, "nginx", harness.Listening(address))
 }
