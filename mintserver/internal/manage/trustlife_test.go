@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -151,13 +152,15 @@ func TestAnExchangeThatRacesWithADeletionGivesNothing(t *testing.T) {
 		var racers, started sync.WaitGroup
 		var issued [4][]string
 		var ended [len(issued)]error
+		var deleted atomic.Bool
 		match := b.matched("acme")
 		for i := range issued {
 			started.Add(1)
 			racers.Go(func() {
 				begun := sync.OnceFunc(started.Done)
 				defer begun()
-				for ended[i] == nil {
+				for last := false; ended[i] == nil && !last; {
+					last = deleted.Load()
 					var one client.ExchangedToken
 					if one, ended[i] = b.Tokens.Exchange(t.Context(), match); ended[i] == nil {
 						issued[i] = append(issued[i], one.AccessToken)
@@ -167,8 +170,10 @@ func TestAnExchangeThatRacesWithADeletionGivesNothing(t *testing.T) {
 			})
 		}
 		started.Wait()
-		require.NoError(t, a.DeleteTrust(t.Context(), a.admin, "acme"))
+		err := a.DeleteTrust(t.Context(), a.admin, "acme")
+		deleted.Store(true)
 		racers.Wait()
+		require.NoError(t, err)
 		a.put(acme())
 		for i, secrets := range issued {
 			require.True(t, client.HasCode(ended[i], client.CodeUnauthenticated), ended[i])

@@ -47,6 +47,20 @@ func TestPolicyPlanApplyAndExport(t *testing.T) {
 	}
 }
 
+func TestATrustShowsInPlansAndWhoCan(t *testing.T) {
+	env := adminEnvironment(t)
+	const file = `accounts: [{name: ci}]
+grants: [{principal: ci, path_pattern: remote/b/*, capabilities: read}]
+trusts: [{name: acme, issuer: "https://ci.example.com", audience: artifacts, claims: {ref: "*/main"}, service_account: ci}]`
+	require.Contains(t, env.run(t, file, "policy", "apply", "-").stdout, `+ trust acme: service_account "ci", issuer "https://ci.example.com"`)
+	require.Contains(t, env.run(t, strings.Replace(file, "*/main", "heads/main", 1), "policy", "plan", "-").stdout,
+		`~ trust acme: claims ["ref=*/main"] -> ["ref=heads/main"] (ends the tokens that came from it)`)
+	require.Regexp(t, `ci +ci +remote/b/\* +acme\n`, env.run(t, "", "who-can", "read", "remote/b/x").stdout)
+	for _, export := range []string{"--json=false", "--json"} {
+		require.Equal(t, "No changes.\n", env.run(t, env.run(t, "", "policy", "export", export).stdout, "policy", "apply", "-", "--prune").stdout)
+	}
+}
+
 func TestPolicyErrorsNameTheirLines(t *testing.T) {
 	const file = "grants:\n- {principal: ghost, path_pattern: a, capabilities: read}\n- {principal: role:typo, path_pattern: a, capabilities: read}\n"
 	require.Equal(t, policyRun{1, "", `aapi: standard input:2: there is no account "ghost": list it under accounts
