@@ -114,7 +114,7 @@ func (a *app) rootCommand() *cobra.Command {
 	}{
 		{"Give tools a token:", []*cobra.Command{a.execCommand(), a.loginCommand(), a.logoutCommand(), a.setupCommand(), a.credentialCommand()}},
 		{"Run a server:", []*cobra.Command{a.serveCommand(), a.statusCommand(), a.healthcheckCommand(), a.routesCommand(), a.recoverCommand(), a.dbCommand()}},
-		{"Manage identities:", []*cobra.Command{a.accountCommand(), a.tokenCommand(), a.userCommand(), a.groupCommand()}},
+		{"Manage identities:", []*cobra.Command{a.accountCommand(), a.tokenCommand(), trustCommands{a}.command(), a.userCommand(), a.groupCommand()}},
 		{"Manage access:", []*cobra.Command{a.grantCommand(), a.roleCommand(), a.policyCommand()}},
 		{"Ask:", []*cobra.Command{a.whoamiCommand(), a.canCommand(), a.whoCanCommand(), a.needsCommand(), a.auditCommand()}},
 	} {
