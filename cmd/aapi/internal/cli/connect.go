@@ -84,7 +84,7 @@ func (k connector) client() (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	if cfg.Token, err = k.secret("ARTIFACTAPI_TOKEN"); err != nil {
+	if cfg.Token, err = k.token(); err != nil {
 		return nil, err
 	}
 	if login != nil {

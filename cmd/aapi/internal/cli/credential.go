@@ -11,6 +11,7 @@ import (
 	"github.com/docker/docker-credential-helpers/credentials"
 	"github.com/spf13/cobra"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/helper"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/source"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
@@ -53,7 +54,7 @@ func (a *app) credentialCommand() *cobra.Command {
 		protocol("kubelet", "Be the kubelet's image credential provider",
 			func(h helper.Helper, ctx context.Context, _ string) error { return h.Kubelet(ctx) }),
 	)
-	cmd.Long = cmd.Short + ".\n\n" + sourcesHelp + "\n\nA token from Vault is cached until shortly before it expires. No other host gets an answer."
+	cmd.Long = cmd.Short + ".\n\n" + sourcesHelp + "\n\nA token from Vault or an exchange is cached until shortly before it expires. No other host gets an answer."
 	return cmd
 }
 
@@ -63,7 +64,8 @@ func (a *app) answerDocker(ctx context.Context, args []string) error {
 	if err == nil {
 		err = h.Docker(ctx, args[0])
 	}
-	if errors.Is(err, errNoToken) { // public images can still be pulled
+	// Public images can still be pulled, also by a job that has an identity token for some other purpose.
+	if errors.Is(err, errNoToken) || errors.Is(err, source.ErrUntrusted) && !a.connect.hasIdentityVariable() {
 		a.warn(err.Error())
 		err = credentials.NewErrCredentialsNotFound()
 	}
@@ -83,14 +85,28 @@ func (k connector) helper() (helper.Helper, error) {
 	if err != nil && !errors.Is(err, errNoServer) {
 		k.warn(err.Error())
 	}
-	return helper.Helper{Site: s.Site, In: k.Stdin, Out: k.Stdout, Token: func(ctx context.Context) (source.Offer, error) {
-		src, server, err := k.source(s)
-		if err != nil {
-			return source.Offer{}, err
-		}
-		defer server.Close()
-		offer, err := source.Cache{Dir: source.CacheDir(k.Getenv), Server: server}.Get(ctx, src)
-		k.warn(offer.Warnings...)
-		return offer, err
-	}}, nil
+	return helper.Helper{
+		Site: s.Site, In: k.Stdin, Out: k.Stdout,
+		Token: func(ctx context.Context) (source.Offer, error) {
+			src, server, err := k.source(s)
+			if err != nil {
+				return source.Offer{}, err
+			}
+			return k.offer(ctx, src, server)
+		},
+		PodToken: func(ctx context.Context, identityToken string) (source.Offer, error) {
+			server, err := k.serverAt(s.URL, s.login)
+			if err != nil {
+				return source.Offer{}, err
+			}
+			return k.offer(ctx, k.exchange(server, "the pod's token", source.Given(identityToken)), server)
+		},
+	}, nil
+}
+
+func (k connector) offer(ctx context.Context, src source.Source, server *client.Client) (source.Offer, error) {
+	defer server.Close()
+	offer, err := source.Cache{Dir: source.CacheDir(k.Getenv), Server: server}.Get(ctx, src)
+	k.warn(offer.Warnings...)
+	return offer, err
 }

@@ -39,7 +39,7 @@ func (a *app) execCommand() *cobra.Command {
 		return exitCode(status.Code)
 	})
 	cmd.Long = cmd.Short + ".\n\nIt sets up docker, podman, skopeo, helm, curl, pip, uv, go, git, npm, cargo, Maven and Terraform, and\n" +
-		"changes none of your files. A lease is renewed while the command runs, and revoked when it ends.\n\n" + sourcesHelp +
+		"changes none of your files. A token is renewed or replaced while the command runs, and revoked when it ends.\n\n" + sourcesHelp +
 		"\n\nThe exit status is the command's, or else 125 if aapi fails, 126 if the command cannot be run, and\n127 if it is not found."
 	cmd.Example = "  aapi exec -- make release\n  aapi exec --scope 'read:remote/pypi/*' -- pip install -r requirements.txt"
 	cmd.Annotations = map[string]string{failureCode: fmt.Sprint(codeNotStarted)}
@@ -73,9 +73,12 @@ func (a *app) execute(ctx context.Context, relay *child.Relay, scope, args []str
 	if err != nil {
 		return status, err
 	}
+	var successors []source.Token
 	defer func() {
-		if err := token.Release(ctx); err != nil {
-			a.warn(fmt.Sprintf("the token %s was not revoked, and lives until its lease ends: %v", token.ID, err))
+		for _, t := range append(successors, token) {
+			if err := t.Release(ctx); err != nil {
+				a.warn(fmt.Sprintf("the token %s was not revoked, and lives until its lease ends: %v", t.ID, err))
+			}
 		}
 	}()
 	environ := a.connect.environ()
@@ -83,7 +86,7 @@ func (a *app) execute(ctx context.Context, relay *child.Relay, scope, args []str
 		// The command gets the token in a variable, and with that aapi no longer reads the saved login.
 		environ = append(environ, "ARTIFACTAPI_CA_CERT="+s.login.CACert)
 	}
-	env, err := toolenv.Prepare(toolenv.Job{Site: s.Site, Token: token.Secret, Program: program, Command: args, Environ: environ})
+	env, err := toolenv.Prepare(toolenv.Job{Site: s.Site, Token: token.Secret, Program: program, Command: args, Environ: environ, Replaceable: token.Replaceable})
 	if err != nil {
 		return status, err
 	}
@@ -97,7 +100,13 @@ func (a *app) execute(ctx context.Context, relay *child.Relay, scope, args []str
 	// A signal ends ctx, but the command may need its token to wind up.
 	running, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var keeper sync.WaitGroup
-	keeper.Go(func() { source.Keep(running, token, func(warning string) { a.warn(warning) }) })
+	warn := func(warning string) { a.warn(warning) }
+	if token.Replaceable {
+		succession := source.Succession{Source: src, Scope: scope, Use: env.Replace, Warn: warn}
+		keeper.Go(func() { successors = succession.Run(running, token) })
+	} else {
+		keeper.Go(func() { source.Keep(running, token, warn) })
+	}
 	defer keeper.Wait()
 	defer stop()
 

@@ -10,17 +10,22 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/site"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/source"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/toolenv"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
 const sourcesHelp = `The token is for the server at ARTIFACTAPI_URL, and comes from the first of these:
 
   ARTIFACTAPI_VAULT_PATH  a path such as artifactapi/creds/ci, read with the VAULT_ or BAO_ variables
   ARTIFACTAPI_TOKEN       or the file that ARTIFACTAPI_TOKEN_FILE names
-  aapi login --save       which also remembers the server`
+  ARTIFACTAPI_ID_TOKEN    or ARTIFACTAPI_ID_TOKEN_FILE: an identity token, which a trust must accept
+  aapi login --save       which also remembers the server
+  GitHub or Forgejo       the job's identity token, for ARTIFACTAPI_AUDIENCE or else the server's URL`
 
 var (
 	errNoServer = errors.New("set ARTIFACTAPI_URL, or run aapi login --save")
-	errNoToken  = errors.New("there is no token for this server: set ARTIFACTAPI_VAULT_PATH or ARTIFACTAPI_TOKEN, or run aapi login --save")
+	errNoToken  = errors.New("there is no token for this server: set ARTIFACTAPI_VAULT_PATH, ARTIFACTAPI_TOKEN or ARTIFACTAPI_ID_TOKEN, or run aapi login --save")
 )
 
 // supply is the server that tools get a token for.
@@ -30,7 +35,8 @@ type supply struct {
 }
 
 func (k connector) supply() (s supply, err error) {
-	if k.Getenv("ARTIFACTAPI_VAULT_PATH") == "" {
+	outranksLogin := k.Getenv("ARTIFACTAPI_VAULT_PATH") != "" || k.hasTokenVariable() || k.hasIdentityVariable()
+	if !outranksLogin {
 		if s.login, err = k.savedLogin(); err != nil {
 			return s, err
 		}
@@ -39,7 +45,7 @@ func (k connector) supply() (s supply, err error) {
 	if s.login != nil {
 		address = s.login.URL
 	}
-	if address == "" && (k.Getenv("ARTIFACTAPI_VAULT_PATH") != "" || k.hasTokenVariable()) {
+	if address == "" && outranksLogin {
 		return s, errors.New("set ARTIFACTAPI_URL to the server that the token is for")
 	}
 	if address == "" {
@@ -57,24 +63,58 @@ func (k connector) source(s supply) (source.Source, *client.Client, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if path := k.Getenv("ARTIFACTAPI_VAULT_PATH"); path != "" {
-		vault, err := source.NewVault(path, server)
-		return vault, server, err
-	}
-	held := source.Held{Server: server}
-	switch {
+	var src source.Source
+	switch path := k.Getenv("ARTIFACTAPI_VAULT_PATH"); {
+	case path != "":
+		src, err = source.NewVault(path, server)
+	case k.hasTokenVariable():
+		src, err = k.tokenFromVariable(server)
+	case k.hasIdentityVariable():
+		src = k.identityFromVariable(server)
 	case s.login != nil:
+		held := source.Held{Server: server}
 		held.Token, err = s.login.Live()
-	case !k.hasTokenVariable():
-		err = errNoToken
+		src = held
+	case k.hasRunner():
+		src = k.identityFromRunner(server)
 	default:
-		if held.Token.Secret, err = k.secret("ARTIFACTAPI_TOKEN"); err == nil {
-			if _, err = server.WithToken(held.Token.Secret); err != nil {
-				err = fmt.Errorf("ARTIFACTAPI_TOKEN: %w", err)
-			}
-		}
+		err = k.noToken()
 	}
-	return held, server, err
+	return src, server, err
+}
+
+func (k connector) tokenFromVariable(server *client.Client) (source.Source, error) {
+	secret, err := k.token()
+	if err != nil {
+		return nil, err
+	}
+	if !token.WellFormed(secret) {
+		return nil, fmt.Errorf("ARTIFACTAPI_TOKEN: %w (an identity token goes in %s)", client.ErrMalformedToken, identityVariable)
+	}
+	if k.successorFile() != "" {
+		return source.Inherited{Read: k.token, Server: server}, nil
+	}
+	return source.Held{Token: source.Token{Secret: secret}, Server: server}, nil
+}
+
+// token reads ARTIFACTAPI_TOKEN or, under an aapi exec that replaces it, its successor.
+func (k connector) token() (string, error) {
+	path := k.successorFile()
+	if path == "" {
+		return k.secret("ARTIFACTAPI_TOKEN")
+	}
+	secret, err := textfile.ReadSecret(path)
+	if err != nil {
+		return "", fmt.Errorf("the aapi exec that set ARTIFACTAPI_TOKEN has ended: %w", err)
+	}
+	return secret, nil
+}
+
+func (k connector) successorFile() string {
+	if given := k.setting("ARTIFACTAPI_TOKEN"); given != "" {
+		return k.Getenv(toolenv.SuccessorVariable(given))
+	}
+	return ""
 }
 
 // ownPath is how a tool can run aapi. The name on PATH is preferred, since it outlasts an upgrade.

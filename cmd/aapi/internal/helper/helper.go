@@ -26,8 +26,10 @@ const maxInput = 1 << 20
 type Helper struct {
 	Site  site.Site
 	Token func(context.Context) (source.Offer, error)
-	In    io.Reader
-	Out   io.Writer
+	// PodToken is Token for a pod whose identity token the kubelet has sent.
+	PodToken func(ctx context.Context, identityToken string) (source.Offer, error)
+	In       io.Reader
+	Out      io.Writer
 }
 
 func (h Helper) readAll() ([]byte, error) {

@@ -8,10 +8,12 @@ import (
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/site"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/cmd/aapi/internal/source"
 )
 
 const (
-	kubeletAPI = "credentialprovider.kubelet.k8s.io/v1"
+	// KubeletAPI is the version of the protocol that is spoken.
+	KubeletAPI = "credentialprovider.kubelet.k8s.io/v1"
 	// kubeletMemory bounds how long a node goes on using a token that was revoked.
 	kubeletMemory = time.Minute
 )
@@ -22,6 +24,8 @@ type (
 		APIVersion string `json:"apiVersion"`
 		Kind       string `json:"kind"`
 		Image      string `json:"image"`
+		// ServiceAccountToken is the pod's, if the provider has tokenAttributes.
+		ServiceAccountToken string `json:"serviceAccountToken"`
 	}
 	kubeletResponse struct {
 		APIVersion    string                 `json:"apiVersion"`
@@ -43,21 +47,30 @@ func (h Helper) Kubelet(ctx context.Context) error {
 		return err
 	}
 	var request kubeletRequest
-	if json.Unmarshal(input, &request) != nil || request.APIVersion != kubeletAPI || request.Kind != "CredentialProviderRequest" || request.Image == "" {
-		return errors.New("standard input must be a CredentialProviderRequest of " + kubeletAPI + ", with an image")
+	if json.Unmarshal(input, &request) != nil || request.APIVersion != KubeletAPI || request.Kind != "CredentialProviderRequest" || request.Image == "" {
+		return errors.New("standard input must be a CredentialProviderRequest of " + KubeletAPI + ", with an image")
 	}
-	response := kubeletResponse{APIVersion: kubeletAPI, Kind: "CredentialProviderResponse", CacheKeyType: "Registry", CacheDuration: "0s"}
+	response := kubeletResponse{APIVersion: KubeletAPI, Kind: "CredentialProviderResponse", CacheKeyType: "Registry", CacheDuration: "0s"}
 	if registry, _, named := strings.Cut(request.Image, "/"); named && h.Site.OwnsHost(registry) {
-		offer, err := h.Token(ctx)
+		offer, keep, err := h.kubeletOffer(ctx, request.ServiceAccountToken)
 		if err != nil {
 			return err
-		}
-		keep := kubeletMemory
-		if !offer.Until.IsZero() {
-			keep = max(min(keep, time.Until(offer.Until)), 0)
 		}
 		response.CacheDuration = keep.Truncate(time.Second).String()
 		response.Auth = map[string]kubeletAuth{registry: {site.User, offer.Secret}}
 	}
 	return json.NewEncoder(h.Out).Encode(response)
+}
+
+// kubeletOffer also says how long the kubelet may remember the token. A pod's it must not: its cacheType, which is not
+// known here, may share an answer between the pods of a service account. A pod that is refused does not get the node's.
+func (h Helper) kubeletOffer(ctx context.Context, podToken string) (offer source.Offer, keep time.Duration, err error) {
+	if podToken != "" {
+		offer, err = h.PodToken(ctx, podToken)
+		return offer, 0, err
+	}
+	if offer, err = h.Token(ctx); offer.Until.IsZero() {
+		return offer, kubeletMemory, err
+	}
+	return offer, max(min(kubeletMemory, time.Until(offer.Until)), 0), err
 }

@@ -18,6 +18,7 @@ type Machine struct {
 	Program string // the path of aapi
 	Environ []string
 	Env     userfile.Env
+	Kubelet Kubelet
 }
 
 // Step is one change, which is shown before or in place of being made.
@@ -29,7 +30,7 @@ type Step struct {
 
 // Tools gives for each tool the steps that are still to be made.
 var Tools = map[string]func(Machine, context.Context) ([]Step, error){
-	"docker": Machine.docker, "git": Machine.git, "go": Machine.golang, "cargo": Machine.cargo,
+	"docker": Machine.docker, "git": Machine.git, "go": Machine.golang, "cargo": Machine.cargo, "kubelet": Machine.kubelet,
 }
 
 var errNoHome = errors.New("there is no home folder to write to: set HOME")

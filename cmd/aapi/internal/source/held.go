@@ -69,7 +69,11 @@ func (m minted) Renew(ctx context.Context) (Renewal, error) {
 }
 
 func (m minted) Revoke(ctx context.Context) error {
-	if err := m.minter.RevokeWithSecret(ctx, m.issued.ID, m.issued.RevokeSecret); !client.HasCode(err, client.CodeTokenNotFound) {
+	return revokeWithSecret(ctx, m.minter, m.issued.ID, m.issued.RevokeSecret)
+}
+
+func revokeWithSecret(ctx context.Context, server *client.Client, id, secret string) error {
+	if err := server.RevokeWithSecret(ctx, id, secret); !client.HasCode(err, client.CodeTokenNotFound) {
 		return err
 	}
 	return nil

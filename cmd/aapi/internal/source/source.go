@@ -1,5 +1,6 @@
 // Package source gets the token that aapi exec and the credential helpers hand to tools: from Vault or
-// OpenBao, from a variable, or from a saved login. It also keeps one alive, and caches one.
+// OpenBao, from a variable, from a saved login, or in exchange for a job's identity token. It also keeps one alive,
+// replaces one, and caches one.
 package source
 
 import (
@@ -28,8 +29,10 @@ type Token struct {
 	// Expires is by this machine's clock, and zero if the token has no known end.
 	Expires time.Time
 	// Lease is nil for a token that others use too, and that is therefore never revoked.
-	Lease    Lease
-	Warnings []string
+	Lease Lease
+	// Replaceable says that the token cannot be renewed, and that its source gives another. See [Succession].
+	Replaceable bool
+	Warnings    []string
 }
 
 // Lease controls a token that was made for this process.
@@ -49,6 +52,8 @@ type Renewal struct {
 
 // FinalError is a refusal that will not pass.
 type FinalError struct{ error }
+
+func (e FinalError) Unwrap() error { return e.error }
 
 const (
 	revokeTimeout = 20 * time.Second

@@ -22,8 +22,9 @@ const (
 
 // folder is a private temporary folder, locked for as long as its process lives.
 type folder struct {
-	dir  string
-	lock *flock.Flock
+	dir     string
+	lock    *flock.Flock
+	written []string // paths
 }
 
 func newFolder() (folder, error) {
@@ -36,7 +37,7 @@ func newFolder() (folder, error) {
 	if err != nil {
 		return folder{}, err
 	}
-	f := folder{dir, flock.New(filepath.Join(dir, lockFile))}
+	f := folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
 	if locked, _ := f.lock.TryLock(); locked { // on a file system without locks, nobody sweeps
 		if _, err := f.write(lockedMark, ""); err != nil {
 			return folder{}, errors.Join(err, f.Close())
@@ -55,20 +56,20 @@ func removeAbandoned(parent string) {
 		}
 		lock := flock.New(filepath.Join(dir, lockFile), flock.SetFlag(os.O_RDONLY|syscall.O_NONBLOCK))
 		if free, _ := lock.TryLock(); free {
-			_ = folder{dir, lock}.Close() // the next run tries again
+			_ = (&folder{dir: dir, lock: lock}).Close() // the next run tries again
 		}
 	}
 }
 
 // Close removes the folder.
-func (f folder) Close() error {
+func (f *folder) Close() error {
 	_ = f.lock.Close() // first, since Windows removes no open file
 	return os.RemoveAll(f.dir)
 }
 
-func (f folder) path(name string) string { return filepath.Join(f.dir, filepath.FromSlash(name)) }
+func (f *folder) path(name string) string { return filepath.Join(f.dir, filepath.FromSlash(name)) }
 
-func (f folder) write(name, content string) (string, error) {
+func (f *folder) write(name, content string) (string, error) {
 	path := f.path(name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return "", err
@@ -78,12 +79,13 @@ func (f folder) write(name, content string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	f.written = append(f.written, path)
 	_, err = file.WriteString(content)
 	return path, errors.Join(err, file.Close())
 }
 
 // mirror links all that is in the user's folder into ours of that name, unless ours has it or skip says so.
-func (f folder) mirror(name, theirs string, skip func(entry string) bool) error {
+func (f *folder) mirror(name, theirs string, skip func(entry string) bool) error {
 	entries, err := os.ReadDir(theirs)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.ENOTDIR) {
 		return nil

@@ -44,7 +44,7 @@ func (e *Environment) maven() error {
 		server := etree.NewElement("server")
 		server.CreateElement("id").SetText(id)
 		server.CreateElement("username").SetText(site.User)
-		server.CreateElement("password").SetText("${env." + e.siteVariable() + "}")
+		server.CreateElement("password").SetText(e.inFile("${env.%s}"))
 		for _, old := range servers.SelectElements("server") {
 			if childText(old, "id") == id {
 				servers.RemoveChild(old)

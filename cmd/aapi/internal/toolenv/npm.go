@@ -22,7 +22,7 @@ func (e *Environment) npm() error {
 	// npm prefers the login with the longest path, which may be an old one.
 	host := "//" + e.job.Site.Host + "/"
 	logins := regexp.MustCompile(`(?im)^[ \t]*"?` + regexp.QuoteMeta(host) + `[^=\n]*:(_authToken|_auth|_password|username)"?[ \t]*=.*\n?`)
-	if err := e.setFile(variable, "npmrc", host+":_authToken=${"+e.siteVariable()+"}\n"+logins.ReplaceAllString(theirs, "")); err != nil {
+	if err := e.setFile(variable, "npmrc", host+":_authToken="+e.inFile("${%s}")+"\n"+logins.ReplaceAllString(theirs, "")); err != nil {
 		return err
 	}
 	e.set(strings.ToUpper(variable), e.path("npmrc"))

@@ -17,11 +17,19 @@ func (e *Environment) terraform() error {
 	if e.job.Site.Scheme != "https" { // it speaks to no other registry
 		return nil
 	}
-	if !strings.ContainsAny(host, ":_") {
-		e.set("TF_TOKEN_"+strings.NewReplacer(".", "_", "-", "__").Replace(host), e.job.Token)
+	if strings.ContainsAny(host, ":_") { // no variable that a shell passes on can name a port
+		return e.terraformFile(host)
+	}
+	variable := "TF_TOKEN_" + strings.NewReplacer(".", "_", "-", "__").Replace(host)
+	if e.job.Replaceable && e.terraformFile(host) == nil {
+		e.unset(variable) // it would outrank the file
 		return nil
 	}
-	// No variable that a shell passes on can name a port, so this takes a file.
+	e.set(variable, e.job.Token)
+	return nil
+}
+
+func (e *Environment) terraformFile(host string) error {
 	files := e.terraformFiles()
 	var text strings.Builder
 	logins := map[string]string{}

@@ -1,11 +1,13 @@
 // Package toolenv makes the environment in which tools use a token, with a file here for each kind of tool.
 //
 // Where a tool reads only files, it is pointed at a private copy of the user's with one host added. The
-// token is written down only for tools that can neither ask a helper nor read a variable.
+// token is written down only for tools that can neither ask a helper nor read a variable, or if it is going to be
+// replaced.
 package toolenv
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -26,6 +28,8 @@ type Job struct {
 	Program string   // the path of aapi
 	Command []string // what is going to run
 	Environ []string
+	// Replaceable says that [Environment.Replace] is going to be called.
+	Replaceable bool
 }
 
 // Environment lasts until it is closed.
@@ -61,12 +65,19 @@ func Prepare(job Job) (*Environment, error) {
 	if e.folder, err = newFolder(); err != nil {
 		return nil, fmt.Errorf("making a private folder: %w", err)
 	}
-	// With a path, a helper in the command would take out a lease of its own, wider and longer lived.
+	// With these, a helper in the command would get a token of its own, wider and longer lived.
 	e.unset("ARTIFACTAPI_VAULT_PATH")
+	e.unset("ARTIFACTAPI_ID_TOKEN")
+	e.unset("ARTIFACTAPI_ID_TOKEN_FILE")
 	e.unset(tokenVariable + "_FILE")
 	e.set("ARTIFACTAPI_URL", job.Site.URL)
 	e.set(tokenVariable, job.Token)
 	e.set(e.siteVariable(), job.Token)
+	if job.Replaceable {
+		if err := e.setFile(SuccessorVariable(job.Token), "token", job.Token); err != nil {
+			return nil, errors.Join(fmt.Errorf("writing to the private folder: %w", err), e.Close())
+		}
+	}
 	for _, tool := range tools {
 		if err := tool.setUp(e); err != nil {
 			e.Warnings = append(e.Warnings, fmt.Sprintf("%s will not get the token: %v", tool.names, err))
