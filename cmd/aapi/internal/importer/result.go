@@ -32,12 +32,13 @@ type Result struct {
 
 // builder collects a result.
 type builder struct {
-	state    policy.State
-	problems yamldoc.Problems
-	accounts map[string]bool // the names to make accounts of, and whether the original has each
-	said     map[string]bool
-	madeFor  map[string]acl.Principal // roles by what they hold, so that equal ones are made once
-	result   Result
+	state     policy.State
+	problems  yamldoc.Problems
+	accounts  map[string]bool // the names to make accounts of, and whether the original has each
+	said      map[string]bool
+	madeFor   map[string]acl.Principal // roles by what they hold, so that equal ones are made once
+	workloads workloads
+	result    Result
 }
 
 func newBuilder(serviceAccounts []string) (*builder, error) {
@@ -103,16 +104,30 @@ var unfitForName = regexp.MustCompile(`[^a-z0-9._]+`)
 
 // newRole makes a role whose name resembles hint and is not yet taken.
 func (b *builder) newRole(hint, description string) acl.Principal {
+	return b.newRecord("role:", hint, description)
+}
+
+// newRecord is newRole for any kind of principal, by its prefix.
+func (b *builder) newRecord(prefix, hint, description string) acl.Principal {
+	who := acl.Principal(prefix + freeName(hint, func(name string) bool {
+		_, taken := b.state.Records[acl.Principal(prefix+name)]
+		_, chosen := b.accounts[prefix+name]
+		return taken || chosen
+	}))
+	description = strings.ToValidUTF8(fmt.Sprintf("%.200s", policy.Printable(token.Redact(description))), "")
+	b.state.Records[who] = policy.Record{Description: &description}
+	return who
+}
+
+func freeName(hint string, taken func(string) bool) string {
 	const longest = 54 // leaves room for a number
 	base := unfitForName.ReplaceAllString(strings.ToLower(token.Redact(hint)), "-")
-	base = "role:" + strings.TrimRight(base[:min(len(base), longest)], "-")
-	description = strings.ToValidUTF8(fmt.Sprintf("%.200s", policy.Printable(token.Redact(description))), "")
-	for role, number := acl.Principal(base), 2; ; role, number = acl.Principal(fmt.Sprint(base, "-", number)), number+1 {
-		if _, taken := b.state.Records[role]; !taken {
-			b.state.Records[role] = policy.Record{Description: &description}
-			return role
-		}
+	base = strings.TrimRight(base[:min(len(base), longest)], "-")
+	name := base
+	for number := 2; taken(name); number++ {
+		name = fmt.Sprint(base, "-", number)
 	}
+	return name
 }
 
 func (b *builder) bind(who, role acl.Principal) {

@@ -12,7 +12,7 @@ import (
 )
 
 // Zot imports the accessControl section of a zot configuration. The users named in serviceAccounts
-// become accounts.
+// become accounts, as do the workloads of its OIDC issuers.
 //
 // In zot only the longest matching pattern counts. Here access adds up, and an exception reaches no
 // further than its own role. So each entry of a pattern becomes a role that allows the pattern's
@@ -26,11 +26,13 @@ func Zot(file string, r io.Reader, serviceAccounts []string) (Result, error) {
 	if err != nil {
 		return Result{}, fmt.Errorf("%s: %w", file, err)
 	}
-	section, ok := b.accessControl(file, text)
+	http, ok := b.zotHTTP(file, text)
 	if !ok {
 		return b.finish()
 	}
+	section := lookUp(http, "accessControl")
 	fields := section.Fields()
+	b.zotWorkloads(http)
 	b.zotGroups(fields.Get("groups"))
 	admins := b.zotEntry(fields.Get("adminPolicy"))
 	b.confer(admins.holders, "", []rule{{nil, admins.capabilities, acl.Allow}})

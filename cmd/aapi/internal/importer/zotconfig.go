@@ -33,8 +33,8 @@ type zotEntry struct {
 	capabilities acl.Capabilities
 }
 
-// accessControl finds that section of a configuration in JSON or YAML.
-func (b *builder) accessControl(file string, text []byte) (yamldoc.Node, bool) {
+// zotHTTP finds that section of a configuration in JSON or YAML, and reports whether it has an accessControl.
+func (b *builder) zotHTTP(file string, text []byte) (yamldoc.Node, bool) {
 	// YAML would read much that zot refuses as JSON, and read it as something else.
 	if start := bytes.TrimSpace(text); bytes.HasPrefix(start, []byte("{")) || bytes.HasPrefix(start, []byte("/")) || strings.HasSuffix(strings.ToLower(file), ".json") {
 		if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
@@ -52,7 +52,7 @@ func (b *builder) accessControl(file string, text []byte) (yamldoc.Node, bool) {
 	if !section.IsMapping() {
 		section.Problem("there is no http.accessControl to import: give zot's whole configuration, as JSON or YAML")
 	}
-	return section, section.IsMapping()
+	return lookUp(root, "http"), section.IsMapping()
 }
 
 // zotPatterns reads the section. zot lowers the case of every key in its file, patterns and the
@@ -104,17 +104,34 @@ func (b *builder) zotEntries(n yamldoc.Node) []zotEntry {
 
 func (b *builder) zotEntry(n yamldoc.Node) zotEntry {
 	fields := n.Fields("users", "groups", "actions", "conditions")
-	entry := zotEntry{b.people(fields.Get("users")), b.zotActions(fields.Get("actions"))}
-	for _, item := range fields.Get("groups").List() {
-		if group, ok := b.named(acl.Group, item.Text(), item); ok {
-			entry.holders = append(entry.holders, group)
-		}
-	}
+	entry := zotEntry{b.zotHolders(fields.Get("users"), fields.Get("groups")), b.zotActions(fields.Get("actions"))}
 	if len(fields.Get("conditions").List()) > 0 && entry.capabilities != 0 {
 		b.narrower(fields.Get("conditions"), "CEL conditions cannot be imported, so %v do not get %s from this policy", entry.holders, entry.capabilities)
 		return zotEntry{}
 	}
 	return entry
+}
+
+func (b *builder) zotHolders(users, groups yamldoc.Node) (holders []acl.Principal) {
+	for _, item := range users.List() {
+		holders = append(holders, b.workloads.byUser[item.Text()]...)
+		if _, chosen := b.accounts[item.Text()]; b.workloads.alone && !chosen {
+			if len(b.workloads.byUser[item.Text()]) == 0 {
+				b.noteAt(item, "%.70q is left out: no token of http.auth.bearer.oidc gets that name, and zot has no other login", item.Text())
+			}
+		} else if who, ok := b.person(item.Text(), item); ok {
+			holders = append(holders, who)
+		}
+	}
+	for _, item := range groups.List() {
+		if holders = append(holders, b.workloads.byGroup[item.Text()]...); b.workloads.alone {
+			continue
+		}
+		if group, ok := b.named(acl.Group, item.Text(), item); ok {
+			holders = append(holders, group)
+		}
+	}
+	return holders
 }
 
 func (b *builder) people(list yamldoc.Node) []acl.Principal {
@@ -145,6 +162,10 @@ func (b *builder) zotActions(list yamldoc.Node) acl.Capabilities {
 }
 
 func (b *builder) zotGroups(groups yamldoc.Node) {
+	if b.workloads.alone && !groups.Absent() {
+		b.noteAt(groups, "accessControl.groups is left out: zot takes a workload's groups from its token alone")
+		return
+	}
 	for _, entry := range groups.FoldedEntries() {
 		group, ok := b.named(acl.Group, entry.Name, entry.Key)
 		if !ok {

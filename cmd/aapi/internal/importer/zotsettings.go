@@ -78,16 +78,13 @@ var zotLDAP = setting{
 
 var zotBearer = setting{
 	parts: "realm service cert awsSecretsManager upstreamTokenEndpoint",
-	note:  "tokens of another issuer are not accepted in place of this server's, and the access that their claims gave is not imported",
-	keys: map[string]setting{"oidc": {
-		parts: "issuer audiences certificateAuthority certificateAuthorityFile skipIssuerVerification",
-		wider: "these workloads are not imported as such, and user:NAME is whoever logs in with that id: give each a service account",
-		keys: map[string]setting{"claimMapping": {keys: map[string]setting{
-			"username":    {wider: "CEL is not imported, so the users in the policy may name other callers here, or nobody"},
-			"groups":      {wider: "CEL is not imported, so the groups in the policy may have other members here"},
-			"validations": {wider: "CEL is not imported, so nothing here refuses the callers that these did"},
-			"variables":   {note: "CEL is not imported"},
-		}}},
+	note:  "zot's own token service is not imported, nor is the access that another one's tokens carried",
+	keys: map[string]setting{"oidc": { // zotWorkloads imports these, and says what it cannot
+		harmless: "issuer audiences certificateAuthority certificateAuthorityFile",
+		keys: map[string]setting{
+			"skipIssuerVerification": {note: "not imported: a trust takes only the tokens whose iss is its issuer"},
+			"claimMapping":           {harmless: "username groups validations variables"},
+		},
 	}},
 	explain: func(b *builder, path string, bearer yamldoc.Node) {
 		if !switchedOff(lookUp(bearer, "cert")) || !lookUp(bearer, "awsSecretsManager").Absent() {
