@@ -44,7 +44,7 @@ func TestARunOnALeaseAppliesSeesDriftAndFailsOnceItIsRevoked(t *testing.T) {
 			w := newWorkspace(t, tool, "ARTIFACTAPI_URL="+server.URL, "ARTIFACTAPI_TOKEN="+creds.Token)
 			w.initFrom(docExamples)
 
-			wantParts(t, w.apply(), "6 added")
+			wantParts(t, w.apply(), "7 added")
 			wantAccess(t, server, ci, client.Create, "remote/builds/app.tgz", true)
 			wantAccess(t, server, ci, client.Read, "remote/keys/signing", false)
 			wantParts(t, w.plan(success), "No changes")
@@ -77,8 +77,8 @@ func TestTheDocumentedIDsImportEverything(t *testing.T) {
 			second.run(success, append([]string{"import"}, strings.Fields(line)...)...)
 		}
 		second.plan(success)
-		wantParts(t, second.run(success, "destroy", "-auto-approve"), "6 destroyed")
-		wantParts(t, first.plan(changes), "6 to add")
+		wantParts(t, second.run(success, "destroy", "-auto-approve"), "7 destroyed")
+		wantParts(t, first.plan(changes), "7 to add")
 	})
 }
 
@@ -124,7 +124,7 @@ func TestSettingsKnownOnlyAfterApplyWork(t *testing.T) {
 		w.initFrom(docExamples)
 		w.edit("provider.tf", `provider "aapi" {}`, `provider "aapi" { endpoint = terraform_data.server.output }`)
 		w.write("server.tf", `resource "terraform_data" "server" { input = "`+server.URL+`" }`)
-		wantParts(t, w.apply(), "7 added")
+		wantParts(t, w.apply(), "8 added")
 		wantParts(t, w.apply("-replace=terraform_data.server"), "Drift was not checked", "1 added, 0 changed, 1 destroyed")
 	})
 }

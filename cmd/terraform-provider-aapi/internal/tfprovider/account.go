@@ -24,7 +24,7 @@ type accounts struct{}
 
 func (accounts) schema() schema.Schema {
 	return schema.Schema{
-		MarkdownDescription: "A service account. Destroying it takes its tokens, grants, bindings and memberships along.",
+		MarkdownDescription: "A service account. Destroying it takes its tokens, trusts, grants, bindings and memberships along.",
 		Attributes: map[string]schema.Attribute{
 			"id":                computedAttribute("The name."),
 			"name":              replacingAttribute(nameRule, parsedBy(acl.Account)),

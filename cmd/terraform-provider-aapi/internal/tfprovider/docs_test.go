@@ -97,6 +97,8 @@ func typeName(t tftypes.Type) string {
 	switch t := t.(type) {
 	case tftypes.Set:
 		return "set of " + typeName(t.ElementType) + "s"
+	case tftypes.Map:
+		return "map of " + typeName(t.ElementType) + "s"
 	case tftypes.Object:
 		return "object"
 	}

@@ -72,6 +72,7 @@ type lifecycle struct {
 const oddGroup = "group:/ops|50% ünï"
 
 var lifecycles = []lifecycle{
+	trustLifecycle,
 	{
 		kind: "aapi_service_account", id: "builds",
 		first:  attrs{"name": "builds", "description": "Pipelines", "disabled": true, "certificate_names": []string{"builds.example.com"}},
@@ -273,7 +274,7 @@ func TestCreatingWhatExistsIsNeverSilent(t *testing.T) {
 func TestChangingWhatNamesAResourceReplacesIt(t *testing.T) {
 	forEveryKind(t, func(t *testing.T, w world, l lifecycle, state instance) {
 		for name, value := range map[string]string{"name": "other", "principal": "admin", "role": "owner", "scope": "virtual/all", "effect": "allow"} {
-			if _, has := l.first[name]; !has {
+			if _, has := l.first[name].(string); !has {
 				continue
 			}
 			// A grant changes in place, so that an exception is never missing for a moment.

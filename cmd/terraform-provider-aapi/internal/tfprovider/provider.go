@@ -136,6 +136,7 @@ func (aapi) Resources(context.Context) []func() resource.Resource {
 		manage[group]("group", groups{}),
 		manage[role]("role", roles{}),
 		manage[binding]("binding", bindings{}),
+		manage[trustResource]("trust", trusts{}),
 	}
 }
 
