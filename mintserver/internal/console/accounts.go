@@ -21,6 +21,7 @@ type accountPage struct {
 	client.Account
 	Controls controls
 	Tokens   listing[tokenRow]
+	Trusts   listing[trustRow]
 	Access   access
 }
 
@@ -36,6 +37,9 @@ func showAccount(v *visit) error {
 	}
 	if account.Disabled {
 		page.Tokens.Add = ""
+	}
+	if page.Trusts, err = v.trustsOf(account.Name); err != nil {
+		return err
 	}
 	if page.Access, err = v.accessOf(p); err != nil {
 		return err

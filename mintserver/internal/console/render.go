@@ -136,6 +136,7 @@ func (v *visit) menu() []menuGroup {
 	add("", v.caller.Interactive(), "My tokens", tokensPath, "key", "t")
 	add("", true, "Access tester", testerPath, "tester", "c")
 	add("Identities", principals, "Service accounts", accountsPath, "account", "a")
+	add("Identities", principals, "Trusts", trustsPath, "trust", "w")
 	add("Identities", principals, "Users", usersPath, "user", "u")
 	add("Identities", v.maySome(acl.Read, anyGroup), "Groups", groupsPath, "group", "g")
 	add("Access", grants, "Repositories", repositoriesPath, "repository", "p")
@@ -150,7 +151,7 @@ func (v *visit) menu() []menuGroup {
 // listOf returns the list that the page of one item belongs to.
 func listOf(page string) string {
 	switch page {
-	case accountPath, userPath, groupPath, rolePath:
+	case accountPath, trustPath, userPath, groupPath, rolePath:
 		return page + "s"
 	case repositoryPath:
 		return repositoriesPath

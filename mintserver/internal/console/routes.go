@@ -36,6 +36,7 @@ func pages() map[string]handler {
 	return map[string]handler{
 		Root: showHome, tokensPath: showTokens, testerPath: showTester,
 		accountsPath: showAccounts, accountPath: showAccount,
+		trustsPath: showTrusts, trustPath: showTrust,
 		usersPath: showUsers, userPath: showUser,
 		groupsPath: showGroups, groupPath: showGroup,
 		rolesPath: showRoles, rolePath: showRole,
@@ -62,9 +63,12 @@ func actions() map[string]action {
 			setAccountDisabled(false), "Service account enabled.", accountsPath,
 		},
 		accountsPath + "/delete": {
-			confirmation("Delete", account, "Its tokens, grants, roles and memberships go with it. This cannot be undone."),
+			confirmation("Delete", account, "Its tokens, trusts, grants, roles and memberships go with it. This cannot be undone."),
 			deleteAccount, "Service account deleted.", accountsPath,
 		},
+
+		newTrustPath:    {newTrustForm, createTrust, "Trust created.", trustsPath},
+		deleteTrustPath: {deleteTrustForm, deleteTrust, "Trust deleted. The access that it gave has ended.", trustsPath},
 
 		usersPath + "/disable": {
 			confirmation("Disable", "user", "Their sessions and tokens stop working at once, and they cannot log in."),
