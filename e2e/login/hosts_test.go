@@ -110,6 +110,7 @@ func TestTheProvidersBuiltIntoVaultAndOpenBao(t *testing.T) {
 
 		start("default", "confidential")
 		want("at first", "default", "")
+		await(t, s, "a warning", func() bool { return strings.Contains(s.Logs(), "no refresh token") })
 		b.Submit(s.URL+client.APIPath+"/logout", nil)
 		want("with a prompt", "default", "")
 		h.Write(t, "identity/entity/id/"+h.entity, fields{"name": "anna"})

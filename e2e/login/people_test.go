@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -150,6 +151,28 @@ func TestAUserWhoWasStoredByNameAlone(t *testing.T) {
 	if wantUser(t, s, "anna", "user:ann"); ann.working(s) != 2 {
 		t.Error("ann has lost a credential")
 	}
+}
+
+func TestTheFirstReleasesUsersAreKnownAndChecked(t *testing.T) {
+	d := slapd.Start(t)
+	for _, name := range []string{"ann", "bea", "tom"} {
+		d.AddUser(t, name, "secret")
+	}
+	s := harness.StartServer(t, harness.ServerOptions{Env: d.Env(), Binary: harness.BuildVersion(t, harness.CLI, harness.FirstRelease, "v0.1.0", runtime.GOOS)})
+	ann, bea := newHolder(t, s, "ann"), newHolder(t, s, "bea")
+	wantUser(t, s, "tom", "user:tom")
+	disable(t, s, "tom")
+	rename(t, d, "tom", "Tom")
+	wantUser(t, s, "Tom", "user:Tom") // that release's fault
+	remove(t, d, slapd.UserDN("bea"))
+	rename(t, d, "ann", "anna")
+
+	s = replace(t, s, append(d.Env(), often)...)
+	await(t, s, "bea's credentials to end", func() bool { return bea.working(s) == 0 })
+	if wantUser(t, s, "anna", "user:ann"); ann.working(s) != 2 {
+		t.Error("ann has lost a credential")
+	}
+	wantFailure(t, s, "Tom", "secret", "refused")
 }
 
 func TestLeavingTheDirectoryEndsAccess(t *testing.T) {

@@ -124,6 +124,12 @@ func (s *Service) serveCallback(w http.ResponseWriter, r *http.Request) {
 	}
 	switch {
 	case err == nil:
+		if person.RefreshToken == "" {
+			s.noRefreshToken.Do(func() {
+				s.options.Logger.Warn("the provider gave no refresh token, so the server cannot learn that such a person has left",
+					"cure", "let this client have refresh tokens, or run aapi user disable when someone leaves")
+			})
+		}
 		if loggedOut(r) {
 			s.markLogout(w, r, -time.Second)
 		}

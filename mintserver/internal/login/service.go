@@ -8,6 +8,7 @@ import (
 	"context"
 	"log/slog"
 	"net/url"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/singleflight"
@@ -68,6 +69,8 @@ type Service struct {
 	authority *authority.Authority
 	resolver  *identify.Resolver
 	sealer    sealer
+
+	noRefreshToken sync.Once // warns of it
 
 	throttle  *throttle
 	passwords *passwordCache
