@@ -22,6 +22,7 @@ func filled(t *testing.T) *Store {
 	check(t, s.Write(ctx, func(tx *Tx) error {
 		return tx.InsertSuccessor(ctx, endless, newToken(endless.Principal), record("token.rotate"))
 	}))
+	check(t, s.Rechecks.Keep(ctx, Recheck{OwnerID: "2", Settings: "digest", RefreshToken: "sealed"}, noon))
 	_, err := s.Setting(ctx, "key", "value")
 	check(t, errors.Join(err, s.TouchTokens(ctx, []string{addToken(t, s, fullToken()).ID}, noon), s.AddTraffic(ctx, TrafficBatch{
 		Limit: 10, Timeline: []client.TrafficPoint{{Time: noon, Allowed: 1 << 40, WouldDeny: 2}},
@@ -41,17 +42,19 @@ type contents struct {
 	Traffic  []client.TrafficEntry
 	Timeline []client.TrafficPoint
 	Key      string
+	Recheck  Recheck
 }
 
 func contentsOf(t *testing.T, s *Store) (c contents) {
 	t.Helper()
-	var errs [5]error
+	var errs [6]error
 	c.Policy, c.Position = load(t, s)
 	c.Tokens, errs[0] = s.Tokens(t.Context(), "", Key{}, 10)
 	c.Records, errs[1] = s.SearchAudit(t.Context(), client.AuditFilter{}, 0, 10)
 	c.Traffic, errs[2] = s.Traffic(t.Context(), noon)
 	c.Timeline, errs[3] = s.TrafficTimeline(t.Context(), noon)
 	c.Key, errs[4] = s.Setting(t.Context(), "key", "another")
+	c.Recheck, errs[5] = s.Rechecks.Of(t.Context(), "2")
 	check(t, errors.Join(errs[:]...))
 	return c
 }
