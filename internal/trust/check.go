@@ -55,7 +55,7 @@ func Parse(in client.TrustSpec) (Spec, []client.FieldError) {
 		err = errRequired
 	}
 	p.add("service_account", err)
-	s.Source.check(&p)
+	s.checkSource(&p)
 	p.add("audience", checkAudience(in.Audience))
 	s.checkClaims(&p)
 	if len(in.Scope) > 0 {

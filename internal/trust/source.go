@@ -27,7 +27,7 @@ type Source struct {
 	CACert  string `json:"ca_cert,omitempty"` // PEM
 }
 
-func (s Source) check(p *problems) {
+func (s Source) checkSource(p *problems) {
 	p.add("issuer", s.checkIssuer())
 	if s.KeysURL != "" {
 		p.add("keys_url", checkURL(s.KeysURL))
