@@ -17,6 +17,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/api"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/enforce"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/gateway"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
 )
@@ -144,6 +145,9 @@ func (s *Server) startEnforcement(context.Context) error {
 	}
 	if s.publicURL != nil {
 		core.PublicURL = strings.TrimSuffix(s.publicURL.String(), "/")
+	}
+	if s.resolver.LoginEnabled() {
+		core.LoginPage = login.FormURL
 	}
 	var upstream http.Handler
 	if settings.target != nil {

@@ -21,10 +21,12 @@ import (
 )
 
 // LoginConfig holds the settings of login for people, which docs/guides/login.md describes. Login and the
-// console are on if OIDC has an Issuer or LDAP has a URL.
+// console are on if OIDC has an Issuer, LDAP has a URL, or there is an HtpasswdFile.
 type LoginConfig struct {
 	OIDC OIDCConfig
 	LDAP LDAPConfig
+	// HtpasswdFile lists users with bcrypt or SHA-crypt hashes. It is read again when it changes.
+	HtpasswdFile string
 	// SessionTTL is how long a login in a browser lasts; 12 hours by default.
 	SessionTTL time.Duration
 	// Groups admits only the members of these groups, a provider's or this server's; by default anyone.
@@ -109,7 +111,7 @@ func (l LoginConfig) check(Config) error {
 }
 
 // passwords reports whether a Basic pair may hold a person's password.
-func (l LoginConfig) passwords() bool { return l.LDAP.URL != "" }
+func (l LoginConfig) passwords() bool { return l.LDAP.URL != "" || l.HtpasswdFile != "" }
 
 // digest changes with any setting that decides whom the providers find, and in which groups.
 func (l LoginConfig) digest() string {
@@ -204,7 +206,7 @@ func (s *Server) startLogin(ctx context.Context) error {
 	if err := errors.Join(oidcErr, ldapErr); err != nil {
 		return err
 	}
-	if issuer == nil && directory == nil {
+	if issuer == nil && !config.passwords() {
 		login.RegisterOff(s.own)
 		return s.startConsole(nil)
 	}
@@ -218,6 +220,9 @@ func (s *Server) startLogin(ctx context.Context) error {
 	}
 	if directory != nil {
 		options.Directories[model.LDAP] = directory
+	}
+	if err := s.addHtpasswd(options.Directories); err != nil {
+		return err
 	}
 	service, err := login.New(ctx, options)
 	if err != nil {

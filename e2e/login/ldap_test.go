@@ -168,8 +168,8 @@ func TestThrottledGuessesDoNotReachTheDirectory(t *testing.T) {
 	d.AddUser(t, "alice", "secret")
 	d.AddUser(t, "bob", "secret")
 	s := serve(t, d)
-	for range 5 {
-		wantFailure(t, s, "alice", "guess", "credentials")
+	for _, guess := range []string{"one", "two", "three", "four", "five"} {
+		wantFailure(t, s, "alice", guess, "credentials")
 	}
 	wantFailure(t, s, "alice", "secret", "throttled")
 	if got := browsertest.New(t).Get(s.URL+whoamiPath, "Authorization", browsertest.Basic("alice", "another")).Status; got != http.StatusTooManyRequests {

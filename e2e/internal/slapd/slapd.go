@@ -180,6 +180,35 @@ func (d *Directory) Join(t testing.TB, dn string, groups ...string) {
 	})
 }
 
+// LockAfter has the directory lock a user out, until [Directory.Unlock], after this many wrong passwords.
+func (d *Directory) LockAfter(t testing.TB, uid string, failures int) {
+	t.Helper()
+	policy := "cn=lockout-" + ldap.EscapeDN(uid) + "," + suffix
+	d.Add(t, policy, Attributes{
+		"objectClass": {"organizationalRole", "pwdPolicy"}, "pwdAttribute": {"userPassword"}, "pwdLockout": {"TRUE"}, "pwdMaxFailure": {fmt.Sprint(failures)},
+	})
+	d.replace(t, uid, "pwdPolicySubentry", policy)
+}
+
+// Unlock ends a lockout.
+func (d *Directory) Unlock(t testing.TB, uid string) {
+	t.Helper()
+	d.replace(t, uid, "pwdAccountLockedTime")
+}
+
+// SetPassword changes a user's password.
+func (d *Directory) SetPassword(t testing.TB, uid, password string) {
+	t.Helper()
+	d.replace(t, uid, "userPassword", password)
+}
+
+func (d *Directory) replace(t testing.TB, uid, attribute string, values ...string) {
+	t.Helper()
+	change := ldap.NewModifyRequest(UserDN(uid), nil)
+	change.Replace(attribute, values)
+	d.Change(t, func(conn *ldap.Conn) error { return conn.Modify(change) })
+}
+
 // Binds counts the attempts to bind as a user, by the directory's own log.
 func (d *Directory) Binds(uid string) int {
 	return strings.Count(d.Logs(), ` BIND dn="`+UserDN(uid)+`" method=`)

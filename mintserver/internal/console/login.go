@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login"
@@ -19,6 +20,7 @@ func showLoginOff(v *visit) error {
 
 type loginPage struct {
 	OIDC          string // where the button leads, if there is one
+	Artifact      bool   // the login ends outside the console
 	Passwords     bool
 	Target        string
 	User, Problem string
@@ -27,6 +29,7 @@ type loginPage struct {
 func (v *visit) presentLogin(status int, failure login.Failure) error {
 	next := v.param("next")
 	page := loginPage{Passwords: v.Login.Passwords(), Target: login.FormURL(next), User: v.posted("username"), Problem: failure.Message()}
+	page.Artifact = outsideConsole(login.SafeRedirect(next))
 	if v.Login.OIDC() {
 		page.OIDC = login.StartURL(next)
 	}
@@ -42,9 +45,18 @@ func logIn(v *visit) error {
 		v.recordDenial(failure)
 		return v.presentLogin(failure.Status(), failure)
 	}
-	v.redirect(login.SafeRedirect(v.param("next")))
-	return nil
+	next := login.SafeRedirect(v.param("next"))
+	if !outsideConsole(next) {
+		v.redirect(next)
+		return nil
+	}
+	// Not a redirect: browsers would hold it to form-action, though the upstream may pass it on to a
+	// bucket, and a download would leave the form on the screen.
+	v.w.Header().Set("Refresh", "0; url="+next)
+	return write(v, http.StatusOK, "onward", frame[string]{Title: "Logged in", Page: next})
 }
+
+func outsideConsole(next string) bool { return !strings.HasPrefix(next, Root) }
 
 // terminalTargets lets the confirmation lead on to aapi login: browsers hold a form's redirects to form-action too.
 const terminalTargets = "'self' http://127.0.0.1:*"

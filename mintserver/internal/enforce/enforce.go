@@ -43,6 +43,9 @@ type Enforcer struct {
 	RemoteHosts route.Hosts
 	// Passwords says that a Basic pair may hold a directory password.
 	Passwords bool
+	// LoginPage returns the path of the page that logs a browser in and leads it to next. It is nil
+	// if login is off.
+	LoginPage func(next string) string
 	// Check may be nil.
 	Check Check
 	// Origins may read challenges and refusals in a browser.

@@ -61,6 +61,8 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 			t.refuse(w, malformed(stray))
 		case t.takesEffect(refused):
 			t.refuse(w, refused)
+		case t.needsSandbox():
+			sandbox(w.Header()) // for the proxy to add to the upstream's answer
 		}
 	})
 }

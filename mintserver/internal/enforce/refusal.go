@@ -67,6 +67,9 @@ func (t *trial) refuse(w http.ResponseWriter, r *refusal) {
 	case status == http.StatusForbidden && t.link == linkRefused:
 		// No challenge: git-lfs would answer it by sending the same link again, for ever.
 	case status == http.StatusForbidden && !t.caller.Authenticated() && !t.mayUpload:
+		if t.leadToLogin(w) {
+			return
+		}
 		status = http.StatusUnauthorized
 		w.Header().Set("WWW-Authenticate", t.challenge())
 		if t.caller.Rejected {

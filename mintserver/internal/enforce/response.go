@@ -32,9 +32,8 @@ type edits struct {
 }
 
 func (t *trial) edits() edits {
-	login := t.Resolver.LoginEnabled()
 	return edits{
-		private: t.Enforcing && t.private && !t.openToAll(), sharedOrigin: login, sandbox: login && !t.route.OwnPages(), site: t.site(),
+		private: t.Enforcing && t.private && !t.openToAll(), sharedOrigin: t.Resolver.LoginEnabled(), sandbox: t.needsSandbox(), site: t.site(),
 		origin: t.Origins.of(t.request),
 	}
 }
@@ -67,9 +66,7 @@ func (e *edits) apply(header http.Header) {
 		delete(header, "Service-Worker-Allowed")
 	}
 	if e.sandbox {
-		// Added to the upstream's own policy: a browser applies them all.
-		header.Add("Content-Security-Policy", "sandbox")
-		header.Set("X-Content-Type-Options", "nosniff")
+		sandbox(header)
 	}
 }
 

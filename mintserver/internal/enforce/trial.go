@@ -18,12 +18,13 @@ import (
 type transit struct {
 	*Enforcer
 	// request has the method that is being judged, also on forward-auth.
-	request *http.Request
-	rawPath string
-	route   route.Request
-	form    form
-	caller  authority.Caller
-	link    link
+	request  *http.Request
+	rawPath  string
+	rawQuery string
+	route    route.Request
+	form     form
+	caller   authority.Caller
+	link     link
 	// upstream answers probes; it is nil if there is no way to ask.
 	upstream http.Handler
 }
@@ -51,6 +52,7 @@ type trial struct {
 // begin finds out what the request needs and who sent it.
 func (t *trial) begin(rawQuery string) {
 	r := t.request
+	t.rawQuery = rawQuery
 	unsigned, signature, linked := signed.Cut(rawQuery)
 	if t.inline {
 		// Only then is the signature taken out. A proxy passes it on, with whatever is hidden in it.

@@ -28,17 +28,24 @@ import (
 // rig is a service with a clock that the test moves, and a directory in which every password is "right".
 type rig struct {
 	*Service
-	t       *testing.T
-	elapsed atomic.Int64
-	asked   atomic.Int64
-	down    atomic.Bool
+	t                 *testing.T
+	elapsed           atomic.Int64
+	asked             atomic.Int64
+	down              atomic.Bool
+	locked            atomic.Bool
+	searched, unlocks atomic.Int64
+}
+
+func (r *rig) Account(_ context.Context, user string) (string, error) {
+	r.searched.Add(1)
+	return fmt.Sprint(strings.TrimSuffix(strings.ToLower(user), "@example.com"), r.unlocks.Load()), nil
 }
 
 func (r *rig) Verify(_ context.Context, user, password string) (provider.Person, error) {
 	switch r.asked.Add(1); {
 	case r.down.Load():
 		return provider.Person{}, provider.ErrUnavailable
-	case password != "right":
+	case password != "right" || r.locked.Load():
 		return provider.Person{}, provider.ErrWrongPassword
 	}
 	return provider.Person{ID: user, Subject: user}, nil
@@ -131,8 +138,8 @@ func TestWhatCannotBeAPasswordStaysFromTheDirectory(t *testing.T) {
 func TestWrongPasswordsAreThrottled(t *testing.T) {
 	r := newRig(t)
 	r.want("alice", "right", here, "user:alice")
-	for _, spelling := range []string{"alice", "ALICE", " Alice ", "ａlice", "ali\u200bce"} {
-		r.want(spelling, "wrong", here, "rejected")
+	for i, spelling := range []string{"alice", "ALICE", " Alice ", "ａlice", "ali\u200bce"} {
+		r.want(spelling, fmt.Sprint("wrong", i), here, "rejected")
 	}
 	r.want("alice", "wrong", here, "throttled")
 	r.want("alice", "right", here, "throttled") // though it is in the cache

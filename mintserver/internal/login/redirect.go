@@ -6,6 +6,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/percent"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
@@ -16,7 +17,10 @@ const maxRedirectLength = 2048
 func SafeRedirect(next string) string {
 	// Browsers read a backslash as a slash, and skip tabs and line breaks.
 	odd := func(c rune) bool { return c == '\\' || c <= ' ' || c >= unicode.MaxASCII }
-	if len(next) > maxRedirectLength || !strings.HasPrefix(next, "/") || strings.ContainsFunc(next, odd) || token.Redact(next) != next {
+	if len(next) > maxRedirectLength || !strings.HasPrefix(next, "/") || strings.ContainsFunc(next, odd) {
+		return HomePath
+	}
+	if decoded := percent.Decode(next); token.Redact(decoded) != decoded {
 		return HomePath
 	}
 	u, err := url.Parse(next)

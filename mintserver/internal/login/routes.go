@@ -39,7 +39,7 @@ func (s *Service) Register(mux *http.ServeMux) {
 func RegisterOff(mux *http.ServeMux) {
 	off := func(w http.ResponseWriter, _ *http.Request) {
 		api.WriteProblem(w, refusal.New(http.StatusNotFound, client.CodeNotFound,
-			"login is off on this server: it needs AUTH_OIDC_ISSUER or AUTH_LDAP_URL"))
+			"login is off on this server: it needs AUTH_OIDC_ISSUER, AUTH_LDAP_URL or AUTH_HTPASSWD_FILE"))
 	}
 	for _, pattern := range []string{LoginPath, CallbackPath, LogoutPath, terminallogin.ExchangePath} {
 		mux.HandleFunc(pattern, off)

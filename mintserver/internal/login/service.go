@@ -41,11 +41,6 @@ type Issuer interface {
 	Redeem(ctx context.Context, attempt provider.Attempt, code string) (provider.Person, error)
 }
 
-// Directory checks passwords.
-type Directory interface {
-	Verify(ctx context.Context, user, password string) (provider.Person, error)
-}
-
 // Options are the settings of a Service.
 type Options struct {
 	Authority *authority.Authority
@@ -74,7 +69,9 @@ type Service struct {
 
 	throttle  *throttle
 	passwords *passwordCache
+	refused   *refusedPasswords
 	binds     singleflight.Group
+	checks    singleflight.Group
 	bearers   *bearerCache
 }
 
@@ -88,6 +85,7 @@ func New(ctx context.Context, options Options) (*Service, error) {
 		options: options, authority: options.Authority, resolver: options.Resolver,
 		throttle: newThrottle(options.Authority.Now), passwords: newPasswordCache(), bearers: newCache[string, client.IssuedToken](),
 	}
+	s.refused = newRefusedPasswords(options.Authority.Now)
 	s.sealer, err = newSealer(key)
 	return s, err
 }

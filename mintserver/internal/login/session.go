@@ -44,6 +44,9 @@ func (s *Service) loginOf(kind model.Provider, p provider.Person) authority.Logi
 
 // admit creates the user or brings them up to date, and keeps what it takes to ask about them again.
 func (s *Service) admit(ctx context.Context, kind model.Provider, p provider.Person, from netip.Addr) (authority.Caller, error) {
+	if err := s.checkNameIsFree(kind, p.ID); err != nil {
+		return authority.Caller{}, err
+	}
 	caller, err := s.authority.LogIn(ctx, s.loginOf(kind, p), from)
 	if taken, ok := errors.AsType[authority.NameTakenError](err); ok && s.noticeRename(ctx, taken.Holder) {
 		caller, err = s.authority.LogIn(ctx, s.loginOf(kind, p), from)
@@ -92,13 +95,12 @@ func (s *Service) LogIn(w http.ResponseWriter, r *http.Request, user, password s
 		return FailureRequest
 	}
 	from := s.resolver.ClientAddress(r)
-	kind := s.directoryFor(user)
-	person, err := s.verify(r.Context(), kind, user, password, from)
+	v, err := s.verify(r.Context(), pair{user, password, from, r.Header.Get("Sec-Fetch-User") == "?1"})
 	if err != nil {
 		return err
 	}
-	if err := s.startSession(w, r, kind, person); err != nil {
-		return s.failed(kind, from, err)
+	if err := s.startSession(w, r, v.kind, v.person); err != nil {
+		return s.failed(v.kind, from, err)
 	}
 	return nil
 }

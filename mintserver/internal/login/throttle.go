@@ -42,12 +42,16 @@ type allowance struct {
 
 // allowances are tightest for one user from one address, so that a stranger at one address cannot
 // lock that user out, nor a colleague behind the same NAT.
-func (g guess) allowances() [3]allowance {
-	return [3]allowance{
+func (g guess) allowances() []allowance {
+	return []allowance{
 		{g, 5, time.Minute},
 		{guess{user: g.user}, 25, 30 * time.Second},
-		{guess{network: g.network}, 100, 3 * time.Second},
+		g.networkAllowance(),
 	}
+}
+
+func (g guess) networkAllowance() allowance {
+	return allowance{guess{network: g.network}, 100, 3 * time.Second}
 }
 
 // throttle counts wrong passwords. A guess is charged before the directory is asked and refunded if it
@@ -85,19 +89,26 @@ func (t *throttle) charge(g guess) bool {
 	if t.blocked(g) {
 		return false
 	}
-	t.add(g, 1)
+	t.add(1, g.allowances()...)
 	return true
 }
 
 func (t *throttle) refund(g guess) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.add(g, -1)
+	t.add(-1, g.allowances()...)
 }
 
-func (t *throttle) add(g guess, count time.Duration) {
+// chargeNetwork counts against the address, but against no user.
+func (t *throttle) chargeNetwork(g guess) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.add(1, g.networkAllowance())
+}
+
+func (t *throttle) add(count time.Duration, allowances ...allowance) {
 	now := t.now()
-	for _, a := range g.allowances() {
+	for _, a := range allowances {
 		if debt := t.debt(a, now) + count*a.interval; debt > 0 {
 			t.paidAt.Add(a.key, now.Add(debt))
 		} else {

@@ -72,7 +72,7 @@ func (a *app) loginCommand() *cobra.Command {
 	cmd.Flags().StringVar(&flags.label, "label", "", "`text` to know the token by; by default it names this machine")
 	cmd.Flags().StringArrayVar(&flags.scope, "scope", nil, "limit the token to an `entry` such as 'read:remote/*'; may be repeated")
 	cmd.Flags().BoolVar(&flags.noBrowser, "no-browser", false, "use a browser on another machine, and paste a code here; the default over SSH")
-	cmd.Flags().StringVar(&flags.username, "username", "", "log in as this LDAP `user`, with a password from standard input and no browser")
+	cmd.Flags().StringVar(&flags.username, "username", "", "log in as this LDAP or htpasswd `user`, with a password from standard input and no browser")
 	return cmd
 }
 

@@ -62,7 +62,7 @@ func (s loginServer) tradePassword(ctx context.Context, user, password string, o
 	order.TTLSeconds = cmp.Or(order.TTLSeconds, int64(terminallogin.DefaultTTL/time.Second))
 	issued, err := postForToken(ctx, s, client.APIPath+"/tokens", order, url.UserPassword(user, password))
 	if client.HasCode(err, client.CodeUnauthenticated) {
-		err = errors.New("the user name or password is wrong, the user is disabled, or the server has no LDAP")
+		err = errors.New("the user name or password is wrong, the user is disabled, or the server has neither LDAP nor a password file")
 	}
 	return issued, err
 }

@@ -101,7 +101,7 @@ func TestAnArtipieImportNamesWhatItDoesNotCarryOver(t *testing.T) {
 	}
 	for flags, wants := range map[string][]string{
 		"": {
-			"passwords (type, pass) are not imported, so these need another login or a token: dana, finn", "email is not imported",
+			"passwords (type, pass) are not imported: set them in AUTH_HTPASSWD_FILE with htpasswd -B, or give another login or a token, for dana, finn", "email is not imported",
 			"dana.yaml:4: the key groups is ignored", "dana.yaml:5: roles is not a list", `wider: security/users/erik.yaml:1: enabled: "erik"`,
 			"neither plain nor sha256", "artipie_basic_permission is imported as", `"a/b" is one repository's name`,
 			"admin.yaml:1: roles is ignored in a role", "all_permission makes", "becomes its owner",

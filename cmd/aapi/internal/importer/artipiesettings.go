@@ -81,7 +81,7 @@ var artipieMeta = setting{
 		"crontab": {note: "scripts may change users and repositories, and are not imported"},
 		"credentials": {
 			parts: "type storage path url realm client-id client-password", explain: explainLogins,
-			note: "logins are not imported, and user:NAME is whoever has that id at your OIDC or LDAP provider",
+			note: "logins are not imported, and user:NAME is whoever has that id at your OIDC or LDAP provider or in AUTH_HTPASSWD_FILE",
 		},
 		"policy": {harmless: "type eviction_millis", keys: map[string]setting{
 			"storage": {note: "Artipie read its users and roles from here: check that it is the folder that was imported"},
@@ -101,10 +101,10 @@ var artipieMeta = setting{
 }
 
 var artipieLogins = map[string]string{
-	"env":      "the user in ARTIPIE_USER_NAME and its password are not imported",
+	"env":      "the user in ARTIPIE_USER_NAME is not imported: add it to AUTH_HTPASSWD_FILE",
 	"github":   "github.com/NAME logged in as NAME with a GitHub token, which is no login here",
 	"keycloak": "Artipie named people by what they typed, and this server by sub: set AUTH_OIDC_USER_CLAIM=preferred_username",
-	"artipie":  "the passwords in the users' files are not imported",
+	"artipie":  "the passwords in the users' files are too weakly stored to import: set them in AUTH_HTPASSWD_FILE",
 }
 
 func explainLogins(b *builder, path string, login yamldoc.Node) {

@@ -32,10 +32,10 @@ func (a artipie) reviewUsers(users []artipieFile) {
 		}
 	}
 	if len(users) > 0 {
-		a.remark("user:NAME is whoever has that id at your OIDC or LDAP provider: check the ids, and name robots with --service-accounts")
+		a.remark("user:NAME is whoever has that id at your OIDC or LDAP provider or in AUTH_HTPASSWD_FILE: check the ids, and name robots with --service-accounts")
 	}
 	if len(passwords) > 0 {
-		a.remark("passwords (type, pass) are not imported, so these need another login or a token: %s", strings.Join(passwords, ", "))
+		a.remark("passwords (type, pass) are not imported: set them in AUTH_HTPASSWD_FILE with htpasswd -B, or give another login or a token, for %s", strings.Join(passwords, ", "))
 	}
 	if len(emails) > 0 {
 		a.remark("email is not imported, and these are known by their file's name alone: %s", strings.Join(emails, ", "))

@@ -42,8 +42,8 @@ var zotHTTP = setting{
 const zotSessions = "zot's sessions do not carry over: people log in again"
 
 var zotAuth = setting{keys: map[string]setting{
-	"htpasswd": {parts: "path", note: "passwords are not imported, and user:NAME is whoever has that id at your OIDC or LDAP provider: " +
-		"check the ids, and name robots with --service-accounts"},
+	"htpasswd": {parts: "path", note: "set AUTH_HTPASSWD_FILE to this file, and its users keep their names and passwords; " +
+		"robots named with --service-accounts need a token instead"},
 	"apikey":          {note: "zot's API keys stop working: their owners need tokens"},
 	"failDelay":       {note: "not imported: this server throttles wrong passwords by its own rules"},
 	"sessionKeysFile": {note: zotSessions}, "sessionDriver": {note: zotSessions}, "secureSession": {note: zotSessions},

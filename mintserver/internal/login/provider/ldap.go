@@ -129,7 +129,7 @@ func (l *LDAP) findUser(conn *ldap.Conn, user string) (*ldap.Entry, error) {
 }
 
 func (l *LDAP) userAttributes() []string {
-	return append([]string{l.UserAttribute, "displayName", "cn", "mail", accountControl, accountExpires, accountLock, lockedTime}, lastingIDs...)
+	return slices.Concat([]string{l.UserAttribute, "displayName", "cn", "mail"}, lastingIDs, passwordState)
 }
 
 func (l *LDAP) describe(entry *ldap.Entry) (Person, error) {
