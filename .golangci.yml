@@ -151,6 +151,7 @@ linters:
             - *model
             - *permit
             - *refusal
+            - &signed github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed
             - *store
         server-identify:
           files: ["**/mintserver/internal/identify/*.go", "!$test"]
@@ -161,8 +162,7 @@ linters:
           files: ["**/mintserver/internal/protocol/*.go", "!$test"]
           list-mode: lax
           deny: *upwards
-          allow:
-            - &signed github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed
+          allow: [*signed]
         server-enforce:
           files: ["**/mintserver/internal/enforce/*.go", "!$test"]
           list-mode: lax

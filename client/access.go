@@ -24,7 +24,7 @@ type Identity struct {
 
 // Question asks about one capability on one resource.
 type Question struct {
-	Resource   string     `json:"resource" doc:"A final * asks about everything that it matches"`
+	Resource   string     `json:"resource" doc:"A final * asks about everything that it matches. A URL is read by the server's routes."`
 	Capability Capability `json:"capability" enum:"read,create,write,delete"`
 }
 
@@ -37,9 +37,10 @@ type CheckRequest struct {
 
 // Verdict answers a [Question].
 type Verdict struct {
-	Allowed bool   `json:"allowed"`
-	Grant   *Grant `json:"grant" required:"false" doc:"The deciding grant; null if none matched"`
-	Reason  string `json:"reason" doc:"The decision in words"`
+	Allowed  bool   `json:"allowed"`
+	Grant    *Grant `json:"grant" required:"false" doc:"The deciding grant; null if none matched"`
+	Reason   string `json:"reason" doc:"The decision in words"`
+	Resource string `json:"resource,omitempty" doc:"The resource of a URL that was asked about"`
 }
 
 // CheckResponse holds a verdict for each question, in order.

@@ -18,6 +18,8 @@ type Group struct {
 	Name        string   `json:"name"`
 	Description string   `json:"description"`
 	Members     []string `json:"members" nullable:"false"`
+	Reported    []string `json:"reported,omitempty" doc:"If asked for: the users whom an identity provider reports in it"`
+	NotKept     bool     `json:"not_kept,omitempty" doc:"It is only reported, or named in a grant or a binding"`
 }
 
 // GroupUpdate changes the fields that are not nil. Members replaces the whole list.
@@ -39,6 +41,11 @@ func (c *Client) Group(ctx context.Context, name string) (Group, error) {
 // Groups lists the groups that the caller may read.
 func (c *Client) Groups(ctx context.Context) iter.Seq2[Group, error] {
 	return list[Group](ctx, c, "/groups", nil)
+}
+
+// AllGroups is [Client.Groups] with the groups and members that identity providers report.
+func (c *Client) AllGroups(ctx context.Context) iter.Seq2[Group, error] {
+	return list[Group](ctx, c, "/groups", map[string]string{"reported": "true"})
 }
 
 // UpdateGroup changes a group.

@@ -135,6 +135,7 @@ func (c *Client) attempt(ctx context.Context, what call, body []byte) (int, []by
 	if c.token != "" && !what.anonymous {
 		req.Header.Set("Authorization", "Bearer "+c.token)
 	}
+	passOnWarnings := askForWarnings(req)
 	resp, err := c.http.Do(req)
 	if err != nil {
 		return 0, nil, err
@@ -151,6 +152,7 @@ func (c *Client) attempt(ctx context.Context, what call, body []byte) (int, []by
 	if int64(len(answer)) > limit {
 		return 0, nil, errAnswerTooLarge
 	}
+	passOnWarnings(resp)
 	return resp.StatusCode, answer, nil
 }
 

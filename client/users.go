@@ -33,6 +33,11 @@ func (c *Client) Users(ctx context.Context) iter.Seq2[User, error] {
 	return list[User](ctx, c, "/users", nil)
 }
 
+// FindUsers lists the users whose id, name or address holds a text, in any letter case.
+func (c *Client) FindUsers(ctx context.Context, text string) iter.Seq2[User, error] {
+	return list[User](ctx, c, "/users", map[string]string{"search": text})
+}
+
 // UpdateUser changes a user. Disabling one stops their sessions and tokens at once.
 func (c *Client) UpdateUser(ctx context.Context, id string, update UserUpdate) (User, error) {
 	return patch[User](ctx, c, item("/users", id), update)

@@ -137,6 +137,7 @@ func (s *Server) startEnforcement(context.Context) error {
 	if err != nil {
 		return err
 	}
+	s.reports.ResolveWith(settings.routes)
 	core := &enforce.Enforcer{
 		Routes: settings.routes, Enforcing: s.config.Enforce, Challenge: config.RegistryChallenge, RemoteHosts: settings.hosts,
 		Passwords: s.config.Login.passwords(), Origins: settings.origins, Check: s.config.Check.forEnforcer(),

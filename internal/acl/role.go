@@ -77,6 +77,16 @@ func (s BindingScope) Within(outer BindingScope) bool {
 	return s == outer || strings.HasPrefix(string(s), string(outer)+"/")
 }
 
+// AndOuter returns s, the namespaces around it and its repository.
+func (s BindingScope) AndOuter() []BindingScope {
+	scopes := []BindingScope{s}
+	for strings.Count(string(s), "/") > 1 {
+		s = s[:strings.LastIndexByte(string(s), '/')]
+		scopes = append(scopes, s)
+	}
+	return scopes
+}
+
 // Expand returns what a role's pattern stands for in a binding with this scope.
 func (s BindingScope) Expand(p Pattern) []Pattern {
 	if !p.UsesScope() {

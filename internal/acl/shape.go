@@ -1,6 +1,9 @@
 package acl
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // shape is a pattern taken apart for comparison with other patterns. The final * is the rest flag,
 // so a/* is [a] and the rest, and a/b* is [a, b*] and the rest.
@@ -93,6 +96,32 @@ func (s shape) overlaps(other shape) bool {
 		}
 	}
 	return true
+}
+
+// meet returns a part of s that holds all that it has in common with other. That is no more than they
+// have in common, unless two segments with wildcards overlap and neither holds the other.
+func (s shape) meet(other shape) (shape, bool) {
+	if !s.overlaps(other) {
+		return shape{}, false
+	}
+	common := shape{slices.Clone(s.segments), s.rest && other.rest}
+	for i, seg := range other.segments {
+		if i == len(common.segments) {
+			common.segments = append(common.segments, seg)
+		} else if common.segments[i].matches(seg.example()) {
+			common.segments[i] = seg
+		}
+	}
+	return common, true
+}
+
+// region gives s the text of a pattern.
+func (s shape) region() Region {
+	text := strings.ReplaceAll(s.example(), "\x00", "*")
+	if s.rest && (!strings.HasSuffix(text, "*") || strings.HasSuffix("/"+text, "/*")) {
+		text = strings.TrimPrefix(text+"/*", "/")
+	}
+	return Region{shape: s, text: text}
 }
 
 func (g segment) example() string {

@@ -34,6 +34,11 @@ type Decision struct {
 	OutOfScope bool
 }
 
+// ExceptsOtherThan reports whether d is a refusal by an exception that does not match resource.
+func (d Decision) ExceptsOtherThan(resource, self string) bool {
+	return !d.Allowed && d.Grant != nil && d.Grant.Effect == Except && !d.Grant.Pattern.Matches(resource, self)
+}
+
 // Subject collects the rules for id.
 func (p *Policy) Subject(id Identity) *Subject {
 	s := &Subject{policy: p, version: p.version}

@@ -14,6 +14,12 @@ type whoCanQuery struct {
 	Capability client.Capability `query:"capability" required:"true" enum:"read,create,write,delete"`
 }
 
+type reachQuery struct {
+	Paging
+	Resource   string            `query:"resource" required:"true"`
+	Capability client.Capability `query:"capability" doc:"One or more, with commas; all four if absent"`
+}
+
 type auditQuery struct {
 	Paging
 	Actor     string    `query:"actor"`
@@ -36,6 +42,10 @@ func (s *api) accessRoutes() {
 	answer(s, operation{id: "who-can", route: "GET /who-can", summary: "List who is allowed something"},
 		func(ctx context.Context, c authority.Caller, in *whoCanQuery) (client.Page[client.Holder], error) {
 			return s.Reports.WhoCan(ctx, c, client.Question{Resource: in.Resource, Capability: in.Capability}, in.window())
+		})
+	answer(s, operation{id: "reach", route: "GET /reach", summary: "List who is allowed any part of something, and which"},
+		func(ctx context.Context, c authority.Caller, in *reachQuery) (client.Page[client.Reach], error) {
+			return s.Reports.Reach(ctx, c, client.Question{Resource: in.Resource, Capability: in.Capability}, in.window())
 		})
 	answer(s, operation{id: "search-audit", route: "GET /audit", summary: "Search the changes, newest first"},
 		func(ctx context.Context, c authority.Caller, in *auditQuery) (client.Page[client.AuditRecord], error) {

@@ -166,6 +166,7 @@ func handle[In, Out any](s *api, op operation, do func(context.Context, authorit
 			s.Authority.RecordDenial(audit.API, op.id, described.Method, caller, err)
 			return nil, problem{s.Authority.Refusal(err)}
 		}
+		sendWarnings(ctx)
 		return out, nil
 	})
 }

@@ -46,7 +46,7 @@ func (s *api) gate(op operation) func(huma.Context, func(huma.Context)) {
 		}
 		// Bodies are JSON whatever they are called; curl -d calls them a form.
 		r.Header.Set("Content-Type", "application/json")
-		ctx = huma.WithValue(ctx, callerKey{}, caller)
+		ctx = withWarnings(huma.WithValue(ctx, callerKey{}, caller))
 		next(ctx)
 		s.Observe(op.id, ctx.Status(), time.Since(began))
 	}

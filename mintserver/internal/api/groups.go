@@ -13,13 +13,21 @@ type byMember struct {
 	Member string `path:"member"`
 }
 
+type groupQuery struct {
+	Paging
+	Reported bool `query:"reported" doc:"Also the groups and members that identity providers report"`
+}
+
 func (s *api) groupRoutes() {
 	answer(s, operation{id: "create-group", route: "POST /groups", summary: "Create a group", status: http.StatusCreated},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.GroupSpec]) (client.Group, error) {
 			return s.Manager.CreateGroup(ctx, c, in.Body)
 		})
 	answer(s, operation{id: "list-groups", route: "GET /groups", summary: "List groups"},
-		func(ctx context.Context, c authority.Caller, in *Paging) (client.Page[client.Group], error) {
+		func(ctx context.Context, c authority.Caller, in *groupQuery) (client.Page[client.Group], error) {
+			if in.Reported {
+				return s.Manager.AllGroups(ctx, c, in.window())
+			}
 			return s.Manager.Groups(ctx, c, in.window())
 		})
 	answer(s, operation{id: "get-group", route: "GET /groups/{name}", summary: "Read a group"},

@@ -18,7 +18,19 @@ const commitTimeout = 2 * time.Minute
 // Commit changes the policy for a caller. It lets plan say what is wanted, and returns what really
 // changed, once every replica obeys it.
 func (a *Authority) Commit(ctx context.Context, caller Caller, plan permit.Plan) ([]model.Change, error) {
-	return a.commit(ctx, caller, edit{request: permit.Ask(plan)})
+	veto, _ := ctx.Value(vetoKey{}).(Veto)
+	return a.commit(ctx, caller, edit{request: permit.Ask(plan), veto: veto})
+}
+
+// Veto sees approved changes while memory still has the policy without them. Its error stops the
+// commit. Like a plan, it must not do I/O and may run twice.
+type Veto func(Caller, []model.Change) error
+
+type vetoKey struct{}
+
+// WithVeto returns a context in which [Authority.Commit] asks veto.
+func WithVeto(ctx context.Context, veto Veto) context.Context {
+	return context.WithValue(ctx, vetoKey{}, veto)
 }
 
 // Rehearse does all of [Authority.Commit] but store: it returns what plan would change, or the refusal.
@@ -36,6 +48,7 @@ func (a *Authority) review(caller Caller, request permit.Request) (permit.Approv
 // edit is one transaction on the policy. It has a request, or a prepare that makes one.
 type edit struct {
 	request permit.Request
+	veto    Veto                                                     // optional
 	prepare func(context.Context, *store.Tx) (permit.Request, error) // for a request that depends on the database
 	finish  func(context.Context, *store.Tx) error                   // optional; runs after the changes, and keeps the edit from being tried twice
 }
@@ -53,6 +66,9 @@ func (a *Authority) commit(ctx context.Context, caller Caller, e edit) (changes 
 			}
 		}
 		approved, err := a.review(caller, e.request)
+		if err == nil && e.veto != nil {
+			err = e.veto(caller, approved.Changes())
+		}
 		if err != nil {
 			return err
 		}

@@ -42,8 +42,9 @@ type auditPage struct {
 
 type auditRow struct {
 	client.AuditRecord
-	Takes           bool // something was taken away
-	ByActor, ByWhom string
+	Takes     bool    // something was taken away
+	Member    string  // the name of the person whom the detail gives as an id
+	By, About mention // leading to the trail of each
 }
 
 func showAudit(v *visit) error {
@@ -57,11 +58,16 @@ func showAudit(v *visit) error {
 	if err != nil {
 		return err
 	}
+	filter := func(name, principal string) mention {
+		m := v.mention(principal)
+		m.URL = v.here(name, principal, "after", "")
+		return m
+	}
 	page.Records = newListing(v, "after", each(records.Items, func(r client.AuditRecord) auditRow {
 		_, verb, _ := strings.Cut(r.Action, ".")
 		return auditRow{
 			AuditRecord: r, Takes: verb == "delete" || verb == "remove" || verb == "revoke",
-			ByActor: v.here("actor", r.Actor, "after", ""), ByWhom: v.here("principal", r.Principal, "after", ""),
+			Member: v.mention(r.Detail).Name, By: filter("actor", r.Actor), About: filter("principal", r.Principal),
 		}
 	}), records.Next)
 	return render(v, http.StatusOK, "audit", "Audit trail", page)

@@ -10,10 +10,10 @@ import (
 )
 
 type bindingRow struct {
-	Who, Role         mention
-	Scope, Repository string
-	Where, Remove     string
-	Warning           string
+	Who, Role          mention
+	Scope, Repository  string
+	Where, Remove      string
+	Warning, Unclaimed string
 }
 
 // mayBind is the first of the authority's conditions. It also asks for all that the role confers.
@@ -30,7 +30,8 @@ func (v *visit) bindings(filter client.BindingFilter) (listing[bindingRow], erro
 		role, scope := acl.Principal("role:"+b.Role), acl.BindingScope(b.Scope)
 		row := bindingRow{
 			Who: v.mention(b.Principal), Role: v.mention(string(role)), Scope: b.Scope, Where: scope.Describe(acl.Principal(b.Principal)),
-			Warning: b.Warning, Remove: v.offer(v.mayBind(role, scope, acl.Delete), removeBindingPath, "id", b.ID),
+			Warning: b.Warning, Unclaimed: manage.Unclaimed(v.caller, acl.Principal(b.Principal)),
+			Remove: v.offer(v.mayBind(role, scope, acl.Delete), removeBindingPath, "id", b.ID),
 		}
 		row.Role.Text = b.Role
 		if scope != acl.Everywhere && v.mayBind(role, scope, acl.Read) {
@@ -84,14 +85,14 @@ func (v *visit) roleField() (field, error) {
 
 func bind(v *visit) (string, error) {
 	b, _, err := v.Manager.Bind(v.ctx, v.caller, client.BindingSpec{Principal: v.posted("principal"), Role: v.posted("role"), Scope: v.posted("scope")})
-	return v.backWith(bindingsPath, b.ID, b.Warning), err
+	return v.backWith(bindingsPath, b.ID), err
 }
 
 func removeBindingForm(v *visit) (form, error) {
 	b, err := v.Manager.Binding(v.ctx, v.caller, v.param("id"))
 	f := form{
 		Title: "Take this role away?", Intro: "What it gives there ends at once.", Submit: "Remove binding", Danger: true,
-		Facts: []fact{{"Who", b.Principal}, {"Role", b.Role}, {"Scope", acl.BindingScope(b.Scope).Describe(acl.Principal(b.Principal))}},
+		Facts: []fact{{"Who", v.mention(b.Principal).Label()}, {"Role", b.Role}, {"Scope", acl.BindingScope(b.Scope).Describe(acl.Principal(b.Principal))}},
 	}
 	if b.Principal == string(v.caller.Principal) {
 		f.Intro = "This role is your own. You may not be able to give it back to yourself."

@@ -65,6 +65,7 @@ func New(options Options) (http.Handler, error) {
 	mux.Handle("POST "+login.FormPath, c.open(logIn))
 	mux.Handle("GET "+login.TerminalPath, c.private(showTerminal))
 	mux.Handle("POST "+login.TerminalPath, c.private(approveTerminal))
+	mux.Handle("POST "+testerPath, c.private(askTester))
 	for path, show := range c.pages {
 		if path == Root {
 			path += "{$}"

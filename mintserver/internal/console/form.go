@@ -2,12 +2,14 @@ package console
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 const (
@@ -35,6 +37,7 @@ type form struct {
 
 	Target, Cancel string
 	Problem        string
+	Cautions       cautions
 }
 
 type fact struct{ Name, Value string }
@@ -107,20 +110,26 @@ func (f *form) focus() {
 	}
 }
 
-func (a action) show(v *visit) error { return a.present(v, nil) }
+func (a action) show(v *visit) error { return a.present(v, nil, nil) }
 
-func (a action) present(v *visit, refusal *client.Error) error {
+// present shows the form: anew, with the reason why it was refused, or with the warnings that held it.
+func (a action) present(v *visit, refusal *client.Error, held cautions) error {
 	f, err := a.form(v)
 	if err != nil {
 		return err
 	}
 	status := http.StatusOK
-	if refusal == nil {
-		f.fill(v.query, false)
-	} else {
+	switch {
+	case refusal != nil:
 		status = refusal.Status
 		f.fill(v.r.PostForm, true)
 		f.blame(refusal)
+	case held != nil:
+		status, f.Cautions = http.StatusConflict, held
+		f.fill(v.r.PostForm, true)
+	default:
+		f.fill(v.query, false)
+		f.Cautions = a.foresee(v, f)
 	}
 	f.focus()
 	f.Target, f.Cancel = v.here(), v.back(a.list)
@@ -128,9 +137,12 @@ func (a action) present(v *visit, refusal *client.Error) error {
 }
 
 func (a action) submit(v *visit) error {
-	next, err := a.run(v)
+	next, held, err := a.runIf(v, func(c cautions) bool { return c == nil || c.Digest() == v.posted(seenField) })
+	if errors.Is(err, manage.ErrHeld) {
+		return a.present(v, nil, held)
+	}
 	if err != nil {
-		return a.present(v, v.refusal(err))
+		return a.present(v, v.refusal(err), nil)
 	}
 	if a.done == "" {
 		return nil

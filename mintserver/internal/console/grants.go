@@ -7,6 +7,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
 var capabilityOptions = []option{
@@ -18,11 +19,12 @@ var capabilityOptions = []option{
 
 // rule is the grants that differ in nothing but their capability: one row of a table.
 type rule struct {
-	Who             mention
-	Pattern         string
-	Effect          client.Effect
-	Capabilities    []client.Capability
-	Remove, Warning string
+	Who                   mention
+	Pattern               string
+	Effect                client.Effect
+	Capabilities          []client.Capability
+	Remove, Warning       string
+	Unclaimed, Overridden string // warnings about Who, and about an exception
 }
 
 // Names returns the capabilities in their usual order.
@@ -45,7 +47,7 @@ func fold(grants []client.Grant) []rule {
 	return rules
 }
 
-// dress adds the links that the viewer may follow.
+// dress adds the warnings, and the links that the viewer may follow.
 func (v *visit) dress(r rule) rule {
 	p := acl.Principal(r.Who.Text)
 	pattern, err := acl.ParsePatternFor(p, r.Pattern)
@@ -58,6 +60,10 @@ func (v *visit) dress(r rule) rule {
 		removable = removable && !p.IsBuiltin() && v.may(p, acl.Write)
 	}
 	r.Who, r.Warning = v.mention(r.Who.Text), pattern.Warning(acl.Effect(r.Effect))
+	r.Unclaimed = manage.Unclaimed(v.caller, p)
+	if capabilities, err := acl.ParseCapabilities(strings.Join(r.Names(), ",")); err == nil && r.Effect == client.Except {
+		r.Overridden = manage.Overridden(v.caller, acl.Grants(p, pattern, capabilities, acl.Except))
+	}
 	r.Remove = v.offer(removable, removeGrantPath,
 		"principal", string(p), "path_pattern", r.Pattern, "effect", string(r.Effect), "held", strings.Join(r.Names(), ","))
 	return r
@@ -131,7 +137,7 @@ func addGrant(v *visit) (string, error) {
 	if err != nil || len(changed.Added) == 0 {
 		return "", err
 	}
-	return v.backWith(grantsPath, changed.Added[0].ID, changed.Added[0].Warning), nil
+	return v.backWith(grantsPath, strings.Join(each(changed.Added, func(g client.Grant) string { return g.ID }), ",")), nil
 }
 
 // namedGrant takes the query as it is: a pattern may end in a space.
@@ -143,7 +149,7 @@ func removeGrantForm(v *visit) (form, error) {
 	spec, held := v.namedGrant(), strings.Split(v.param("held"), ",")
 	f := form{
 		Title: "Remove this grant?", Intro: "Requests that no other grant allows lose their access at once.", Submit: "Remove grant", Danger: true,
-		Facts: []fact{{"Who", spec.Principal}, {"Pattern", spec.PathPattern}},
+		Facts: []fact{{"Who", v.mention(spec.Principal).Label()}, {"Pattern", spec.PathPattern}},
 		Fields: []field{{
 			Kind: checksField, Name: "capability", Label: "Capabilities to remove", Values: held,
 			Options: slices.DeleteFunc(slices.Clone(capabilityOptions), func(o option) bool { return !slices.Contains(held, o.Value) }),

@@ -9,12 +9,22 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
 )
 
+type groupRow struct {
+	client.Group
+	Size int
+}
+
+// membersOf returns those who are kept here and those who are reported, each once.
+func membersOf(g client.Group) []string {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(g.Members, g.Reported))))
+}
+
 func showGroups(v *visit) error {
-	page, err := v.Manager.Groups(v.ctx, v.caller, v.window("after"))
+	page, err := v.Manager.AllGroups(v.ctx, v.caller, v.window("after"))
 	if err != nil {
 		return err
 	}
-	l := newListing(v, "after", page.Items, page.Next)
+	l := newListing(v, "after", each(page.Items, func(g client.Group) groupRow { return groupRow{g, len(membersOf(g))} }), page.Next)
 	l.Add = v.offer(v.maySome(acl.Create, anyGroup), groupsPath+"/new")
 	return render(v, http.StatusOK, "groups", "Groups", l)
 }
@@ -38,32 +48,40 @@ func (v *visit) groupsOf(p acl.Principal) (found []mention, err error) {
 type groupPage struct {
 	Name, Description string
 	Kept              bool // a group of the identity provider's has grants without being kept here
+	Unclaimed         string
 	Controls          controls
 	Members           listing[memberRow]
 	Access            access
 }
 
 type memberRow struct {
-	Who    mention
-	Remove string
+	Who               mention
+	Kept, Reported    bool
+	Unclaimed, Remove string
 }
 
 func showGroup(v *visit) error {
 	name := v.param("name")
-	group, err := v.Manager.Group(v.ctx, v.caller, name)
-	if err != nil && !client.HasCode(err, client.CodeGroupNotFound) {
+	group, err := v.Manager.AnyGroup(v.ctx, v.caller, name)
+	if err != nil {
 		return err
 	}
 	p := acl.Principal("group:" + name)
-	page := groupPage{Name: name, Description: group.Description, Kept: err == nil}
+	page := groupPage{Name: name, Description: group.Description, Kept: !group.NotKept, Unclaimed: manage.Unclaimed(v.caller, p)}
 	if page.Kept {
-		editable := v.may(p, acl.Write)
 		page.Controls = v.controlsOf(p, false, acl.Write)
-		page.Members = cut(v, "members", group.Members, func(member string) memberRow {
-			return memberRow{v.mention(member), v.offer(editable, removeMemberPath, "name", name, "member", member)}
-		})
-		page.Members.Add = v.offer(editable, addMemberPath, "name", name)
 	}
+	editable := page.Kept && v.may(p, acl.Write)
+	members := slices.DeleteFunc(each(membersOf(group), v.mention), func(m mention) bool { return !m.holds(v.param(searchParam)) })
+	slices.SortFunc(members, compareMentions)
+	page.Members = cut(v, "members", members, func(m mention) memberRow {
+		kept := slices.Contains(group.Members, m.Text)
+		return memberRow{
+			Who: m, Kept: kept, Reported: slices.Contains(group.Reported, m.Text), Unclaimed: manage.Unclaimed(v.caller, acl.Principal(m.Text)),
+			Remove: v.offer(editable && kept, removeMemberPath, "name", name, "member", m.Text),
+		}
+	})
+	page.Members.Add = v.offer(editable, addMemberPath, "name", name)
 	if page.Access, err = v.accessOf(p); err != nil {
 		return err
 	}
@@ -114,7 +132,7 @@ func addMember(v *visit) (string, error) {
 func removeMemberForm(v *visit) (form, error) {
 	return form{
 		Title: "Remove this member?", Intro: "They lose what the group gives, unless the identity provider reports them in it.",
-		Facts: []fact{{"Member", v.param("member")}, {"Group", v.param("name")}}, Submit: "Remove member", Danger: true,
+		Facts: []fact{{"Member", v.mention(v.param("member")).Label()}, {"Group", v.param("name")}}, Submit: "Remove member", Danger: true,
 	}, nil
 }
 

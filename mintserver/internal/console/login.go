@@ -75,7 +75,7 @@ func showTerminal(v *visit) error {
 	}
 	v.protect(terminalTargets)
 	page := terminalPage{
-		Who: string(v.caller.Principal), Label: request.Label, Lifetime: span(max(request.TTL, time.Minute)), Scope: request.Scope,
+		Who: v.mention(string(v.caller.Principal)).Label(), Label: request.Label, Lifetime: span(max(request.TTL, time.Minute)), Scope: request.Scope,
 		Values: request.Values(), Target: v.here(), Cancel: cmp.Or(request.ReturnURL(""), Root),
 	}
 	return write(v, http.StatusOK, "terminal", frame[terminalPage]{Title: "Log in a terminal", Page: page})

@@ -80,7 +80,7 @@ func TestAServiceAccountFromCreationToDeletion(t *testing.T) {
 func TestADisabledUserIsLoggedOut(t *testing.T) {
 	r := start(t)
 	uma := r.logIn("uma", "staff")
-	user := r.admin().get("/auth/users").click("uma").want(ok, "group:staff", "Login session")
+	user := r.admin().get("/auth/users").click("user:uma").want(ok, "group:staff", "Login session")
 	user = user.click("Disable").submit().want(ok, "Disabled")
 	uma.get("/auth/").want(ok, "Log in")
 	user.click("Delete").submit().want(ok, "User deleted").lacks("uma")
@@ -125,8 +125,10 @@ func TestAnOwnerRunsTheirRepositoryAndNoOther(t *testing.T) {
 
 	team := olga.get("/auth/").click("remote/team").lacks("Open to everyone", "user:bob")
 	team = team.click("Give a role").lacks("auth API included").submit("principal", "user:bob", "role", "collaborator").want(ok, "collaborator")
-	team = team.click("Add grant").submit("principal", "user:cy", "capability", "read", "capability", "delete").want(ok, "user:cy remote/team/* read delete")
-	team.click("Who can publish").want(ok, "user:bob role:collaborator").lacks("user:cy")
+	team = team.click("Add grant").submit("principal", "user:cy", "capability", "read", "capability", "delete").want(ok, "user:cy", "remote/team/* read delete")
+	if publishers := text(team.click("Who can publish").byID("reach")); !strings.Contains(publishers, "user:bob") || strings.Contains(publishers, "user:cy") {
+		t.Errorf("those who can publish: %s", publishers)
+	}
 	team = team.click("Remove", "user:cy").submit("capability", "delete").click("Remove", "user:bob").submit()
 	if !r.allowed("user:cy", client.Read, "remote/team/x") || r.allowed("user:cy", client.Delete, "remote/team/x") || r.allowed("user:bob", client.Read, "remote/team/x") {
 		t.Errorf("the access is not what the page shows: %q", team.rows())

@@ -4,6 +4,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
+	"strings"
 )
 
 var suggestions = manage.Window{Limit: 200}
@@ -56,8 +57,12 @@ func (v *visit) controlsOf(p acl.Principal, disabled bool, toChange ...acl.Capab
 // confirmation asks before a change to the principal that the query names.
 func confirmation(verb, noun, consequence string) func(*visit) (form, error) {
 	return func(v *visit) (form, error) {
+		name := v.param("name")
+		if person := v.mention("user:" + name); noun == string(acl.KindUser) && person.Name != "" {
+			name = person.Label()
+		}
 		return form{
-			Title: verb + " this " + noun + "?", Intro: consequence, Facts: []fact{{"Name", v.param("name")}},
+			Title: verb + " this " + noun + "?", Intro: consequence, Facts: []fact{{"Name", name}},
 			Submit: verb + " " + noun, Danger: verb != "Enable",
 		}, nil
 	}
@@ -76,13 +81,13 @@ func (v *visit) principalField(name, label string, membersOnly bool) (field, err
 	}
 	users, err := v.Manager.Users(v.ctx, v.caller, suggestions)
 	for _, u := range users.Items {
-		suggest("user:"+u.ID, u.DisplayName)
+		suggest("user:"+u.ID, strings.TrimSpace(u.DisplayName+" "+u.Email))
 	}
 	if err != nil || membersOnly {
 		return f, err
 	}
 	f.Hint = "A service account's name, user:ID, group:NAME, authenticated or anonymous."
-	groups, err := v.Manager.Groups(v.ctx, v.caller, suggestions)
+	groups, err := v.Manager.AllGroups(v.ctx, v.caller, suggestions)
 	for _, g := range groups.Items {
 		suggest("group:"+g.Name, "Group")
 	}

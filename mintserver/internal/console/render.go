@@ -83,15 +83,17 @@ func (v *visit) protect(formTargets string) {
 
 // frame is what the layout shows around a page.
 type frame[Page any] struct {
-	Title, Nonce  string
-	Done, Warning string
-	Shell         *shell // nil on a page that stands alone
-	Page          Page
+	Title, Nonce string
+	Done         string
+	Warnings     []string
+	Shell        *shell // nil on a page that stands alone
+	Page         Page
 }
 
 type shell struct {
 	Menu      []menuGroup
 	Viewer    client.Identity
+	Me        mention
 	LogOut    string
 	Enforcing bool
 	Version   string
@@ -161,13 +163,13 @@ func listOf(page string) string {
 
 // render answers with a page, inside the navigation if the viewer is known.
 func render[Page any](v *visit, status int, name, title string, page Page) error {
-	f := frame[Page]{Title: title, Page: page, Done: v.actions[Root+v.param(doneParam)].done, Warning: v.addedWarning()}
+	f := frame[Page]{Title: title, Page: page, Done: v.actions[Root+v.param(doneParam)].done, Warnings: v.addedWarnings()}
 	if v.caller.Authenticated() {
 		identity, err := v.Reports.Whoami(v.ctx, v.caller)
 		if err != nil {
 			return err
 		}
-		f.Shell = &shell{Menu: v.menu(), Viewer: identity, LogOut: login.LogoutPath, Enforcing: identity.Enforcing, Version: version.String()}
+		f.Shell = &shell{Menu: v.menu(), Viewer: identity, Me: v.mention(identity.Principal), LogOut: login.LogoutPath, Enforcing: identity.Enforcing, Version: version.String()}
 	}
 	return write(v, status, name, f)
 }

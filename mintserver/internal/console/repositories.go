@@ -49,44 +49,45 @@ func (r rule) repository() (acl.BindingScope, bool) {
 
 type repositoryRow struct {
 	Name            acl.BindingScope
-	Owners          []string
+	Owners          []mention
 	Bindings, Rules int
 }
 
 // showRepositories lists those that the policy names. The server keeps no list of what exists upstream.
 func showRepositories(v *visit) error {
 	search := v.param(searchParam)
-	bindings, err := collect(search, func(w manage.Window) (client.Page[client.Binding], error) {
+	bindings, err := collect("", func(w manage.Window) (client.Page[client.Binding], error) {
 		return v.Manager.Bindings(v.ctx, v.caller, client.BindingFilter{}, w)
 	})
 	if err != nil {
 		return err
 	}
-	rules, err := v.rulesMentioning(search)
+	rules, err := v.rulesMentioning("")
 	if err != nil {
 		return err
 	}
-	rows := slices.DeleteFunc(tally(v.ownScopes(), bindings, rules), func(r *repositoryRow) bool {
-		return r.Name == acl.Everywhere || !holds(search, string(r.Name)) || !v.mayBind("", r.Name, acl.Read)
+	rows := slices.DeleteFunc(tally(v, bindings, rules), func(r *repositoryRow) bool {
+		found := holds(search, string(r.Name)) || slices.ContainsFunc(r.Owners, func(m mention) bool { return m.holds(search) })
+		return r.Name == acl.Everywhere || !found || !v.mayBind("", r.Name, acl.Read)
 	})
 	l := cut(v, "after", rows, func(r *repositoryRow) repositoryRow { return *r })
 	l.Add = v.offer(v.maySome(acl.Create, anyGrant), newBindingPath)
 	return render(v, http.StatusOK, "repositories", "Repositories", l)
 }
 
-func tally(own []acl.BindingScope, bindings []client.Binding, rules []rule) []*repositoryRow {
+func tally(v *visit, bindings []client.Binding, rules []rule) []*repositoryRow {
 	rows := map[acl.BindingScope]*repositoryRow{}
 	row := func(name acl.BindingScope) *repositoryRow {
 		rows[name] = cmp.Or(rows[name], &repositoryRow{Name: name})
 		return rows[name]
 	}
-	for _, scope := range own {
+	for _, scope := range v.ownScopes() {
 		row(scope)
 	}
 	for _, b := range bindings {
 		r := row(acl.BindingScope(b.Scope))
 		if r.Bindings++; b.Role == acl.RoleOwner.Name() {
-			r.Owners = append(r.Owners, b.Principal)
+			r.Owners = append(r.Owners, v.mention(b.Principal))
 		}
 	}
 	for _, r := range rules {
@@ -99,7 +100,11 @@ func tally(own []acl.BindingScope, bindings []client.Binding, rules []rule) []*r
 
 type repositoryPage struct {
 	Name     acl.BindingScope
-	Open     []string // what anonymous may do to all of it
+	Open     exposure
+	Can      string // the capabilities that Reach is about, or empty for all
+	Tabs     []tab
+	Reach    listing[reachRow]
+	Problem  string // why there is no telling who has access
 	Bindings listing[bindingRow]
 	Rules    listing[rule]
 }
@@ -110,7 +115,16 @@ func showRepository(v *visit) error {
 		return invalid("name", "must be a repository such as remote/team, or a namespace in one")
 	}
 	page, contents := repositoryPage{Name: scope}, scope.Contents().String()
-	if page.Open, err = v.openToAll(contents); err != nil {
+	page.Can = v.param("can")
+	for _, t := range [][2]string{{"Everyone", ""}, {"Who can read", "read"}, {"Who can publish", "create,write"}, {"Who can delete", "delete"}} {
+		page.Tabs = append(page.Tabs, tab{t[0], v.here("can", t[1], "reach", "", addedParam, "") + "#reach", t[1] == page.Can})
+	}
+	if page.Open, err = exposureOf(v, contents); err == nil {
+		page.Reach, err = reach(v, contents, page.Can)
+	}
+	if client.HasCode(err, client.CodeTooLarge) { // the page is still needed, to remove some
+		page.Problem = "There are too many exceptions here to work out who has access."
+	} else if err != nil {
 		return err
 	}
 	if page.Bindings, err = v.bindings(client.BindingFilter{Scope: string(scope)}); err != nil {
@@ -126,16 +140,4 @@ func showRepository(v *visit) error {
 	}), v.dress)
 	page.Rules.Add = v.offer(v.mayBind("", scope, acl.Create), newGrantPath, "path_pattern", contents)
 	return render(v, http.StatusOK, "repository", string(scope), page)
-}
-
-// openToAll returns the capabilities that anonymous has on all that a pattern matches.
-func (v *visit) openToAll(pattern string) (open []string, err error) {
-	names := acl.All.Names()
-	answer, err := v.Reports.Check(v.ctx, v.caller, client.CheckRequest{Principal: string(acl.Anonymous), Checks: questionsAbout(pattern, names)})
-	for i, verdict := range answer.Results {
-		if verdict.Allowed {
-			open = append(open, names[i])
-		}
-	}
-	return open, err
 }

@@ -14,7 +14,7 @@ import (
 
 type rolloutPage struct {
 	Enforcing bool
-	Open      []string // what anonymous may do everywhere
+	Open      exposure // what anonymous may do everywhere
 	Periods   []tab
 	Totals    []total
 	Chart     chart
@@ -82,12 +82,14 @@ func showRollout(v *visit) error {
 		Periods: each(periods, func(o period) tab { return tab{o.Name, v.here("period", o.Name, "after", ""), o == p} }),
 		Entries: cut(v, "after", slices.DeleteFunc(traffic.Entries, func(e client.TrafficEntry) bool {
 			wanted := e.Outcome == outcome || outcome == "" && e.Outcome != client.OutcomeAllowed
-			return !wanted || !holds(v.param(searchParam), e.Principal, e.Resource)
+			return !wanted || v.param(searchParam) != "" && !v.mention(e.Principal).holds(v.param(searchParam), e.Resource)
 		}), v.trafficRow),
 	}
 	if v.caller.MayManage(everything, acl.Read) {
 		page.Export = exportPath
-		if page.Open, err = v.openToAll("remote/*"); err != nil {
+		if page.Open, err = exposureOf(v, "remote/*"); client.HasCode(err, client.CodeTooLarge) {
+			page.Open.Partly = []string{"have access"}
+		} else if err != nil {
 			return err
 		}
 	}

@@ -144,11 +144,11 @@ func revokeTokenForm(v *visit) (form, error) {
 	if at < 0 {
 		f.Title, f.Submit = "Revoke this token's successors?", "Revoke successors"
 		f.Intro = "The token is gone, but rotation has made others from it. Whatever uses them is refused from now on. This cannot be undone."
-		f.Facts = []fact{{"Label", line[0].Label}, {"Owner", line[0].Principal}, {"ID", v.param("id")}, successorsFact(line)}
+		f.Facts = []fact{{"Label", line[0].Label}, {"Owner", v.mention(line[0].Principal).Label()}, {"ID", v.param("id")}, successorsFact(line)}
 		return f, nil
 	}
 	t := line[at]
-	f.Facts = []fact{{"Label", t.Label}, {"Owner", t.Principal}, {"ID", t.ID}, {"Scope", strings.Join(t.Scope, " ")}}
+	f.Facts = []fact{{"Label", t.Label}, {"Owner", v.mention(t.Principal).Label()}, {"ID", t.ID}, {"Scope", strings.Join(t.Scope, " ")}}
 	if t.LastUsedAt != nil {
 		f.Facts = append(f.Facts, fact{"Last used", relative(*t.LastUsedAt, v.Authority.Now())})
 	}

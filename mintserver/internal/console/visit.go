@@ -107,21 +107,5 @@ func (v *visit) maySome(c acl.Capability, area acl.Pattern) bool {
 
 func (v *visit) mayAudit() bool { return v.caller.Decide(acl.AuditResource, acl.Read).Allowed }
 
-// mention is a principal as a page shows it. URL is empty if the viewer may not open it.
-type mention struct {
-	Text string
-	Kind acl.Kind
-	URL  string
-}
-
-func (v *visit) mention(text string) mention {
-	p := acl.Principal(text)
-	m := mention{Text: text, Kind: p.Kind()}
-	if _, err := acl.ParsePrincipal(text); err == nil && m.Kind != acl.KindClass && (p.IsBuiltin() || v.may(p, acl.Read)) {
-		m.URL = pageOf(p)
-	}
-	return m
-}
-
 // pageOf names a principal in the query, since the name of a user or a group may hold slashes and dots.
 func pageOf(p acl.Principal) string { return link(Root+string(p.Kind()), "name", p.Name()) }

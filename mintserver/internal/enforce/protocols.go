@@ -139,8 +139,7 @@ func sendsToPyPI(header http.Header) bool {
 // the name in the request has lost to a more specific allow already.
 func (t *transit) exceptedSynonym(n *route.Need, c acl.Capability) (verdict, bool) {
 	for _, synonym := range n.Synonyms {
-		d := t.caller.Decide(synonym, c)
-		if !d.Allowed && d.Grant != nil && d.Grant.Effect == acl.Except && !d.Grant.Pattern.Matches(n.Resource, t.caller.Principal.Name()) {
+		if d := t.caller.Decide(synonym, c); d.ExceptsOtherThan(n.Resource, t.caller.Principal.Name()) {
 			return verdict{d, c, synonym}, true
 		}
 	}

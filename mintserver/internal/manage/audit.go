@@ -7,6 +7,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
@@ -32,6 +33,8 @@ func (r *Reports) Audit(ctx context.Context, caller authority.Caller, filter cli
 	}, func(r client.AuditRecord) store.Key {
 		return store.Key{strconv.FormatInt(r.ID, 10)}
 	}, func(r client.AuditRecord) (client.AuditRecord, bool) {
-		return r, w.finds(r.Actor, r.Action, r.Principal, r.Detail)
+		return r, w.Search == "" || authority.Read(caller, func(v permit.View) bool {
+			return w.findsPrincipal(v, acl.Principal(r.Actor), r.Action, r.Detail) || w.findsPrincipal(v, acl.Principal(r.Principal))
+		})
 	})
 }

@@ -34,7 +34,7 @@ func parseBinding(p *refusal.Problems, prefix string, spec client.BindingSpec) a
 func (m *Manager) Bind(ctx context.Context, caller authority.Caller, spec client.BindingSpec) (binding client.Binding, created bool, err error) {
 	var p refusal.Problems
 	b := parseBinding(&p, "", spec)
-	if err := p.Err(); err != nil {
+	if err := refuseNames(caller, p, spec.Principal); err != nil {
 		return binding, false, err
 	}
 	created, err = m.commitOne(ctx, caller, model.Change{Binding: &b})
@@ -72,14 +72,17 @@ func (m *Manager) Bindings(ctx context.Context, caller authority.Caller, filter 
 	only := refusal.Parse(&p, "principal", refusal.Optional(acl.ParsePrincipal), filter.Principal)
 	role := refusal.Parse(&p, "role", refusal.Optional(acl.Role), filter.Role)
 	scope := refusal.Parse(&p, "scope", acl.ParseBindingScope, filter.Scope)
-	if err := p.Err(); err != nil {
+	if err := refuseNames(caller, p, filter.Principal); err != nil {
 		return page, err
 	}
+	warn(ctx, caller, func(v permit.View) []Warning { return nameWarnings(v, only) })
 	return scan(w, func(after store.Key, limit int) ([]acl.Binding, error) {
 		return m.store.Bindings(ctx, only, after, limit)
 	}, store.BindingKey, func(b acl.Binding) (client.Binding, bool) {
 		return bindingToWire(b), (role == "" || b.Role == role) && (scope == acl.Everywhere || b.Scope.Within(scope)) &&
-			w.finds(string(b.Principal), b.Role.Name(), string(b.Scope)) && authority.Read(caller, func(v permit.View) bool { return v.SeesBinding(b) })
+			authority.Read(caller, func(v permit.View) bool {
+				return w.findsPrincipal(v, b.Principal, b.Role.Name(), string(b.Scope)) && v.SeesBinding(b)
+			})
 	})
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -50,38 +49,8 @@ func describeCaller(v permit.View) client.Identity {
 	return identity
 }
 
-// question is a checked [client.Question].
-type question struct {
-	resource   string
-	region     acl.Region
-	whole      bool
-	capability acl.Capability
-}
-
-func parseQuestion(p *refusal.Problems, prefix string, in client.Question) question {
-	q := question{
-		resource:   refusal.Parse(p, prefix+"resource", acl.CleanResource, in.Resource),
-		capability: refusal.Parse(p, prefix+"capability", acl.ParseCapability, string(in.Capability)),
-	}
-	q.region = acl.Exactly(q.resource)
-	if q.whole = strings.HasSuffix(q.resource, "*"); q.whole {
-		q.region = acl.Prefixed(strings.TrimSuffix(q.resource, "*"))
-		if pattern, err := acl.ParsePattern(q.resource); err == nil {
-			q.region = pattern.Region()
-		}
-	}
-	return q
-}
-
-func (q question) ask(s *acl.Subject, scope acl.Scope) acl.Decision {
-	if q.whole {
-		return s.Covers(q.region, q.capability, scope)
-	}
-	return s.Decide(q.resource, q.capability, scope)
-}
-
 // Check judges requests without making them, for the caller or for another principal.
-func (r *Reports) Check(_ context.Context, caller authority.Caller, req client.CheckRequest) (client.CheckResponse, error) {
+func (r *Reports) Check(ctx context.Context, caller authority.Caller, req client.CheckRequest) (client.CheckResponse, error) {
 	var p refusal.Problems
 	if len(req.Checks) > client.MaxChecks || len(req.Groups) > client.MaxChecks {
 		return client.CheckResponse{}, refusal.Invalid("checks", fmt.Errorf("one call takes %d checks and as many groups at most", client.MaxChecks))
@@ -96,11 +65,12 @@ func (r *Reports) Check(_ context.Context, caller authority.Caller, req client.C
 	}
 	var questions []question
 	for i, in := range req.Checks {
-		questions = append(questions, parseQuestion(&p, fmt.Sprintf("checks[%d].", i), in))
+		questions = append(questions, r.parseQuestion(&p, fmt.Sprintf("checks[%d].", i), in))
 	}
-	if err := p.Err(); err != nil {
+	if err := refuseNames(caller, p, req.Principal); err != nil {
 		return client.CheckResponse{}, err
 	}
+	warn(ctx, caller, func(v permit.View) []Warning { return nameWarnings(v, append(groups, about)...) })
 	if about == "" {
 		about = caller.Principal
 	}
@@ -108,7 +78,7 @@ func (r *Reports) Check(_ context.Context, caller authority.Caller, req client.C
 		subject, scope, note := v.Subject, v.Actor.Scope, ""
 		if about != caller.Principal || len(groups) > 0 {
 			for _, q := range questions {
-				if err := v.NeedToManage(q.region, acl.Read); err != nil {
+				if err := q.needToAskAboutOthers(v); err != nil {
 					return response, err
 				}
 			}
@@ -120,11 +90,16 @@ func (r *Reports) Check(_ context.Context, caller authority.Caller, req client.C
 			subject = subject.On(v.Budget)
 			withoutScopes := sync.OnceValue(subject.WithoutScopes)
 			response.Results = convert(questions, func(q question) client.Verdict {
-				answer := verdict(q, q.ask(subject, scope), note)
-				if answer.Grant == nil && !q.whole {
-					if d := q.ask(withoutScopes(), nil); d.Allowed {
+				d, decisive := q.ask(subject, scope)
+				answer := verdict(decisive, d, note)
+				if !d.Allowed && answer.Grant == nil && !q.whole {
+					if d, _ := q.ask(withoutScopes(), nil); d.Allowed {
 						answer.Reason += fmt.Sprintf("; %s would, but this is outside the scope in which that role is held", d.Grant)
 					}
+				}
+				if q.pasted && !q.free {
+					answer.Resource = q.resource
+					answer.Reason += "; the URL is " + q.resource
 				}
 				return answer
 			})
@@ -142,7 +117,7 @@ func suppose(v permit.View, p acl.Principal, groups []acl.Principal) (s *acl.Sub
 	case o != nil:
 		identity = o.Identity
 	case p.Kind() == acl.KindAccount, p.Kind() == acl.KindRole && v.Roles[p] == nil:
-		return nil, "", refusal.Missing(p)
+		return nil, "", v.Missing(p)
 	case p.Kind() == acl.KindRole:
 		return v.Policy.Holding(p), "bound everywhere: ", nil
 	}
@@ -156,6 +131,8 @@ func verdict(q question, d acl.Decision, note string) client.Verdict {
 		v.Grant = new(conferredToWire(*d.Grant))
 	}
 	switch {
+	case q.free:
+		v.Reason = "allowed: this URL needs no grant"
 	case d.OnlyAnonymous:
 		v.Reason = fmt.Sprintf("allowed only because everyone is, by %s", d.Grant)
 	case d.Allowed:
@@ -177,22 +154,21 @@ func verdict(q question, d acl.Decision, note string) client.Verdict {
 // once, under anonymous.
 func (r *Reports) WhoCan(_ context.Context, caller authority.Caller, in client.Question, w Window) (page client.Page[client.Holder], err error) {
 	var p refusal.Problems
-	q := parseQuestion(&p, "", in)
+	q := r.parseQuestion(&p, "", in)
+	if q.free {
+		p.Add("resource", errNoGrant)
+	}
 	if err := p.Err(); err != nil {
 		return page, err
 	}
 	return authority.Survey(caller, func(v permit.View) (client.Page[client.Holder], error) {
-		if err := v.NeedToManage(q.region, acl.Read); err != nil {
+		if err := q.needToAskAboutOthers(v); err != nil {
 			return page, err
 		}
-		candidates := slices.AppendSeq(slices.Collect(v.Policy.Holders()), maps.Keys(v.Owners))
-		for group := range v.Groups {
-			candidates = append(candidates, v.Policy.Members(group)...)
-		}
 		// What anonymous is given with {self} reaches one user and not anonymous, so that user is listed.
-		open := q.ask(v.Policy.Alone(acl.Anonymous).On(v.Budget), nil).Allowed
-		return scanPrincipals(w, candidates, func(who acl.Principal) (client.Holder, bool) {
-			if who.Kind() == acl.KindRole || !w.finds(string(who)) {
+		open, _ := q.ask(v.Policy.Alone(acl.Anonymous).On(v.Budget), nil)
+		return scanPrincipals(w, everyone(v.Model), func(who acl.Principal) (client.Holder, bool) {
+			if who.Kind() == acl.KindRole || !w.findsPrincipal(v, who) {
 				return client.Holder{}, false
 			}
 			subject := v.Policy.Alone(who)
@@ -201,11 +177,18 @@ func (r *Reports) WhoCan(_ context.Context, caller authority.Caller, in client.Q
 					return client.Holder{}, false
 				}
 			}
-			d := q.ask(subject.On(v.Budget), nil)
-			if !d.Allowed || d.OnlyAnonymous && open && who != acl.Anonymous {
+			d, _ := q.ask(subject.On(v.Budget), nil)
+			if !d.Allowed || d.OnlyAnonymous && open.Allowed && who != acl.Anonymous {
 				return client.Holder{}, false
 			}
-			return client.Holder{Principal: string(who), Grant: conferredToWire(*d.Grant), Trusts: trustsReaching(v, who, subject.On(v.Budget), q)}, true
+			holder := client.Holder{Principal: string(who), Grant: conferredToWire(*d.Grant)}
+			if trusts := trustsReaching(v, who, func(scope acl.Scope) bool {
+				d, _ := q.ask(subject.On(v.Budget), scope)
+				return d.Allowed && !d.OnlyAnonymous
+			}); trusts != nil {
+				holder.Trusts = &trusts
+			}
+			return holder, true
 		})
 	})
 }

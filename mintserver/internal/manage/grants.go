@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
@@ -48,7 +49,7 @@ func parseGrant(p *refusal.Problems, prefix string, spec client.GrantSpec) acl.G
 func (m *Manager) AddGrant(ctx context.Context, caller authority.Caller, spec client.GrantSpec) (grant client.Grant, created bool, err error) {
 	var p refusal.Problems
 	g := parseGrant(&p, "", spec)
-	if err := p.Err(); err != nil {
+	if err := refuseNames(caller, p, spec.Principal); err != nil {
 		return grant, false, err
 	}
 	created, err = m.commitOne(ctx, caller, model.Change{Grant: &g})
@@ -81,7 +82,7 @@ func (m *Manager) ChangeGrants(ctx context.Context, caller authority.Caller, req
 		asked = append(asked, model.Change{Remove: true, Grant: &g})
 	}
 	result := client.ChangedGrants{Added: []client.Grant{}, Removed: []client.Grant{}}
-	if err := p.Err(); err != nil {
+	if err := refuseNames(caller, p, convert(slices.Concat(req.Add, req.Remove), func(g client.GrantSpec) string { return g.Principal })...); err != nil {
 		return result, err
 	}
 	result.Warnings = grantWarnings(convert(asked[:len(req.Add)], func(c model.Change) acl.Grant { return *c.Grant }))
@@ -89,6 +90,9 @@ func (m *Manager) ChangeGrants(ctx context.Context, caller authority.Caller, req
 		d.Add(asked...)
 		return nil
 	})
+	if err == nil && len(changes) == 0 {
+		warn(ctx, caller, func(v permit.View) []Warning { return nameWarnings(v, convert(asked, model.Change.Holder)...) })
+	}
 	for _, c := range changes {
 		if c.Remove {
 			result.Removed = append(result.Removed, grantToWire(*c.Grant))
@@ -134,16 +138,22 @@ func (m *Manager) Grants(ctx context.Context, caller authority.Caller, filter cl
 	if !caller.Authenticated() {
 		return page, refusal.Unauthenticated()
 	}
-	only, err := refusal.Optional(acl.ParsePrincipal)(filter.Principal)
-	if err != nil {
-		return page, refusal.Invalid("principal", err)
+	var p refusal.Problems
+	only := refusal.Parse(&p, "principal", refusal.Optional(acl.ParsePrincipal), filter.Principal)
+	if err := refuseNames(caller, p, filter.Principal); err != nil {
+		return page, err
 	}
+	var shown []acl.Grant
+	defer warn(ctx, caller, func(v permit.View) []Warning { return append(nameWarnings(v, only), storedOverrides(v, shown)...) })
 	return scan(w, func(after store.Key, limit int) ([]acl.Grant, error) {
 		return m.store.Grants(ctx, only, after, limit)
 	}, store.GrantKey, func(g acl.Grant) (client.Grant, bool) {
-		if !w.finds(string(g.Principal), g.Pattern.String()) || !authority.Read(caller, func(v permit.View) bool { return v.SeesGrant(g) }) {
+		if !authority.Read(caller, func(v permit.View) bool {
+			return w.findsPrincipal(v, g.Principal, g.Pattern.String()) && v.SeesGrant(g)
+		}) {
 			return client.Grant{}, false
 		}
+		shown = append(shown, g)
 		return grantToWire(g), true
 	})
 }

@@ -70,7 +70,7 @@ func (m *Manager) CreateGroup(ctx context.Context, caller authority.Caller, spec
 	group := &model.Group{Principal: refusal.Parse(&p, "name", acl.Group, spec.Name), Description: spec.Description}
 	p.Add("description", refusal.CheckDescription(spec.Description))
 	members := parseMembers(&p, "members", spec.Members)
-	if err := p.Err(); err != nil {
+	if err := refuseNames(caller, p, spec.Members...); err != nil {
 		return client.Group{}, err
 	}
 	_, err := m.authority.Commit(ctx, caller, func(d *permit.Draft) error {
@@ -131,14 +131,20 @@ func (m *Manager) DeleteGroup(ctx context.Context, caller authority.Caller, name
 
 // SetMember puts a member in a group or takes it out, unless that is so already.
 func (m *Manager) SetMember(ctx context.Context, caller authority.Caller, group, member string, present bool) error {
-	who, err := parseMember(member)
-	if err != nil {
-		return refusal.Invalid("member", err)
+	var p refusal.Problems
+	who := refusal.Parse(&p, "member", parseMember, member)
+	if err := refuseNames(caller, p, member); err != nil {
+		return err
 	}
-	_, err = m.authority.Commit(ctx, caller, func(d *permit.Draft) error {
+	changes, err := m.authority.Commit(ctx, caller, func(d *permit.Draft) error {
 		c, err := d.Find(group, acl.Group, acl.Write)
 		d.Add(model.Change{Remove: !present, Member: &model.Member{Group: c.Principal(), Member: who}})
 		return err
 	})
+	if err == nil && !present {
+		warn(ctx, caller, func(v permit.View) []Warning {
+			return stillMember(v, model.Member{Group: acl.Principal("group:" + group), Member: who}, len(changes) > 0)
+		})
+	}
 	return err
 }

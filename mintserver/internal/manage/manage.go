@@ -7,6 +7,7 @@ package manage
 import (
 	"sync/atomic"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
@@ -24,10 +25,11 @@ func New(a *authority.Authority, s *store.Reader) *Manager { return &Manager{aut
 type Reports struct {
 	authority *authority.Authority
 	store     *store.Reader
+	routes    *route.Table
 	exposure  atomic.Pointer[exposure] // as last worked out
 }
 
 // NewReports returns the reports on an authority.
 func NewReports(a *authority.Authority, s *store.Reader) *Reports {
-	return &Reports{authority: a, store: s}
+	return &Reports{authority: a, store: s, routes: route.ArtifactAPI}
 }

@@ -51,6 +51,7 @@ func (m *Manager) PlanPolicy(ctx context.Context, caller authority.Caller, req c
 		return plan, err
 	}
 	plan.PolicyResult = r.result(changes)
+	warn(ctx, caller, func(v permit.View) []Warning { return foresee(v, changes) })
 	if caller.Decide(acl.AuditResource, acl.Read).Allowed {
 		plan.Impact, err = m.impact(ctx, caller, changes, since)
 	}

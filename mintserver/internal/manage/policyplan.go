@@ -67,7 +67,11 @@ func (r *reconciler) plan(d *permit.Draft) error {
 		refused.Add(r.fields[c.Key()], j.Permit(&c))
 		for _, p := range c.References() {
 			if _, listed := r.wanted.Records[p]; !listed && d.Owners[p] == nil && d.Groups[p] == nil && d.Roles[p] == nil {
-				dangling.Add(r.fields[c.Key()], fmt.Errorf("there is no %s %q: list it under %ss", p.Kind(), p.Name(), p.Kind()))
+				advice := fmt.Sprintf("list it under %ss", p.Kind())
+				if len(dangling) < mostSuggestions {
+					advice = cmp.Or(d.Suggest(string(p)), advice)
+				}
+				dangling.Add(r.fields[c.Key()], fmt.Errorf("there is no %s %q: %s", p.Kind(), p.Name(), advice))
 			}
 		}
 	}

@@ -47,7 +47,7 @@ func tokenOwner(v permit.View, filter client.TokenFilter) (acl.Principal, error)
 	case !v.SeesTokensOf(only):
 		return "", v.Need(only.AdminResource(), acl.Write)
 	case v.Owners[only] == nil:
-		return "", refusal.Missing(only)
+		return "", v.Missing(only)
 	default:
 		return only, nil
 	}

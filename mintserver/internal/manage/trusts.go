@@ -116,18 +116,16 @@ func (m *Manager) DeleteTrust(ctx context.Context, caller authority.Caller, name
 	return err
 }
 
-// trustsReaching names the trusts of an account whose scope can hold what is asked, or is nil.
-func trustsReaching(v permit.View, account acl.Principal, subject *acl.Subject, q question) *[]string {
+// trustsReaching names the trusts of an account whose widest scope passes a test.
+func trustsReaching(v permit.View, account acl.Principal, reaches func(acl.Scope) bool) []string {
 	var names []string
 	for _, t := range v.TrustsOfAccount(account) {
-		if d := q.ask(subject, t.Reach()); d.Allowed && !d.OnlyAnonymous {
+		if reaches(t.Reach()) {
 			names = append(names, t.Name)
 		}
 	}
-	if slices.Sort(names); names == nil {
-		return nil
-	}
-	return &names
+	slices.Sort(names)
+	return names
 }
 
 func trustFindings(m *model.Model) (findings []client.Finding) {

@@ -78,3 +78,19 @@ func (c Change) References() []acl.Principal {
 	}
 	return required
 }
+
+// MayNarrow reports whether c can take access away. It leaves out a login's change of groups: the
+// provider has the last word on those.
+func (c Change) MayNarrow() bool {
+	switch {
+	case c.Grant != nil:
+		return c.Remove == (c.Grant.Effect == acl.Allow)
+	case c.Account != nil:
+		return c.Remove || c.Account.Disabled
+	case c.User != nil:
+		return c.Remove || c.User.Disabled
+	case c.Role != nil:
+		return c.Remove || c.Role.Disabled
+	}
+	return c.Remove
+}

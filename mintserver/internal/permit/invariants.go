@@ -20,7 +20,7 @@ func keepAdministrator(memory Memory, changes []model.Change) error {
 	relevant := slices.DeleteFunc(slices.Clone(changes), func(c model.Change) bool {
 		return c.Trust != nil || c.Grant != nil && !c.Grant.Pattern.IsAdmin() && !c.Grant.Pattern.UsesScope() && c.Grant.Effect == acl.Allow
 	})
-	if !slices.ContainsFunc(relevant, mayNarrow) {
+	if !slices.ContainsFunc(relevant, model.Change.MayNarrow) {
 		return nil
 	}
 	var kept bool
@@ -73,21 +73,6 @@ func hasAdministratorAfter(m *model.Model, changes []model.Change) bool {
 	return kept
 }
 
-// mayNarrow leaves out a login's change of groups: the provider has the last word on those.
-func mayNarrow(c model.Change) bool {
-	switch {
-	case c.Grant != nil:
-		return c.Remove == (c.Grant.Effect == acl.Allow)
-	case c.Account != nil:
-		return c.Remove || c.Account.Disabled
-	case c.User != nil:
-		return c.Remove || c.User.Disabled
-	case c.Role != nil:
-		return c.Remove || c.Role.Disabled
-	}
-	return c.Remove
-}
-
 // checkConsistent refuses changes that would leave a reference to nothing, which a later account
 // or role of that name would inherit.
 func (d *Draft) checkConsistent(changes []model.Change) error {
@@ -112,7 +97,7 @@ func (d *Draft) checkConsistent(changes []model.Change) error {
 		}
 		for _, p := range c.References() {
 			if !exists(p) {
-				return refusal.Missing(p)
+				return d.Missing(p)
 			}
 		}
 	}

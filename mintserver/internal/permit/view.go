@@ -121,7 +121,7 @@ func (v View) Find(name string, principal func(string) (acl.Principal, error), c
 		c.Account, c.User = o.Account, o.User
 	}
 	if c.Principal() == "" {
-		return c, refusal.Missing(p)
+		return c, v.Missing(p)
 	}
 	return c, nil
 }

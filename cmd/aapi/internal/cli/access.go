@@ -11,6 +11,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 )
 
 func question(capability, resource string) (client.Question, error) {
@@ -48,7 +49,7 @@ func (a *app) canCommand() *cobra.Command {
 		}
 		return exitCode(1)
 	})
-	cmd.Long = cmd.Short + ".\n\nA resource that ends in * stands for all that it matches. The exit code is 0 if allowed,\n1 if denied and 2 on an error."
+	cmd.Long = cmd.Short + ".\n\nA resource that ends in * stands for all that it matches, and a URL for its resource.\nThe exit code is 0 if allowed, 1 if denied and 2 on an error."
 	cmd.Annotations = map[string]string{failureCode: "2"}
 	cmd.Flags().StringArrayVar(&req.Groups, "group", nil, "suppose that the principal is in this group too; may be repeated")
 	return a.complete(cmd, principalNames, capabilityNames)
@@ -61,14 +62,78 @@ var holderTable = table[client.Holder]{
 	},
 }
 
+func printReach(a *app, all []client.Reach) error {
+	if a.json {
+		return a.printJSON(all)
+	}
+	rows := [][]string{{"PRINCIPAL", "PATTERN", "EXCEPT", "THROUGH", "ROLE"}}
+	for _, r := range all {
+		for _, part := range r.Parts {
+			rows = append(rows, []string{r.Principal, part.PathPattern, formatList(part.Except), part.Through, part.Role})
+		}
+	}
+	return a.printRows(rows)
+}
+
+// resolveURL has a URL turned into its resource in a request's body. In a query, a proxy would log its credentials.
+func resolveURL(ctx context.Context, c *client.Client, q client.Question) (client.Question, error) {
+	if !route.IsURL(q.Resource) {
+		return q, nil
+	}
+	answer, err := c.Check(ctx, client.CheckRequest{Checks: []client.Question{q}})
+	if err != nil {
+		return q, err
+	}
+	if len(answer.Results) != 1 || answer.Results[0].Resource == "" {
+		return q, errors.New("RESOURCE: the server names no resource for this URL: see aapi needs")
+	}
+	q.Resource = answer.Results[0].Resource
+	return q, nil
+}
+
+// warnOfPartialHolders keeps a list of those who may do all of something from passing for everyone.
+func warnOfPartialHolders(ctx context.Context, a *app, c *client.Client, q client.Question, holders []client.Holder) {
+	listed := map[string]bool{}
+	for _, h := range holders {
+		listed[h.Principal] = true
+	}
+	if listed[string(acl.Anonymous)] || !strings.HasSuffix(q.Resource, "*") {
+		return
+	}
+	for r, err := range c.Reach(ctx, q) {
+		if err == nil && !listed[r.Principal] { // an older server has no such list
+			a.warn(fmt.Sprintf("others, such as %s, may %s a part of this: add --partly to list them", r.Principal, q.Capability))
+			return
+		}
+	}
+}
+
 func (a *app) whoCanCommand() *cobra.Command {
-	return a.complete(a.online("who-can CAPABILITY RESOURCE", "List who is allowed something", func(ctx context.Context, c *client.Client, args []string) error {
+	var partly bool
+	cmd := a.online("who-can CAPABILITY RESOURCE", "List who is allowed something", func(ctx context.Context, c *client.Client, args []string) error {
 		q, err := question(args[0], args[1])
+		if err == nil {
+			q, err = resolveURL(ctx, c, q)
+		}
 		if err != nil {
 			return err
 		}
-		return holderTable.printAll(a, c.WhoCan(ctx, q))
-	}), capabilityNames)
+		if partly {
+			all, err := client.Collect(c.Reach(ctx, q))
+			if err != nil {
+				return err
+			}
+			return printReach(a, all)
+		}
+		holders, err := client.Collect(c.WhoCan(ctx, q))
+		if err != nil {
+			return err
+		}
+		defer warnOfPartialHolders(ctx, a, c, q, holders)
+		return holderTable.print(a, holders)
+	})
+	cmd.Flags().BoolVar(&partly, "partly", false, "also those who are allowed only a part of what a final * stands for, and which")
+	return a.complete(cmd, capabilityNames)
 }
 
 func (a *app) whoamiCommand() *cobra.Command {

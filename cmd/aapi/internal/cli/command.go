@@ -58,6 +58,8 @@ func (a *app) online(use, short string, run func(ctx context.Context, c *client.
 			return err
 		}
 		defer c.Close()
+		ctx, tell := a.collectWarnings(ctx)
+		defer tell()
 		return run(ctx, c, args)
 	})
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -51,11 +52,7 @@ func grantSpecs(args []string, except bool) ([]client.GrantSpec, error) {
 	if err != nil {
 		return nil, fmt.Errorf("CAPABILITIES: %w", err)
 	}
-	principal, err := acl.ParsePrincipal(args[0])
-	if err != nil {
-		return nil, fmt.Errorf("PRINCIPAL: %w", err)
-	}
-	if _, err := acl.ParsePatternFor(principal, args[1]); err != nil {
+	if _, err := acl.ParsePatternFor(acl.Principal(args[0]), args[1]); err != nil {
 		return nil, fmt.Errorf("PATTERN: %w", err)
 	}
 	var specs []client.GrantSpec
@@ -69,6 +66,15 @@ func grantSpecs(args []string, except bool) ([]client.GrantSpec, error) {
 	return specs, nil
 }
 
+// changeGrants leaves it to the server to find fault with the principal, since it knows the names near it.
+func changeGrants(ctx context.Context, c *client.Client, changes client.GrantChanges) (client.ChangedGrants, error) {
+	changed, err := c.ChangeGrants(ctx, changes)
+	if refused, ok := errors.AsType[*client.Error](err); ok && len(refused.Fields) > 0 && strings.HasSuffix(refused.Fields[0].Field, ".principal") {
+		err = errors.New("PRINCIPAL: " + refused.Fields[0].Message)
+	}
+	return changed, err
+}
+
 func (a *app) grantCommand() *cobra.Command {
 	var except bool
 	add := a.online("add PRINCIPAL PATTERN CAPABILITIES", "Add grants, as in: add ci 'remote/builds/*' read,create", func(ctx context.Context, c *client.Client, args []string) error {
@@ -76,7 +82,7 @@ func (a *app) grantCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		changed, err := c.ChangeGrants(ctx, client.GrantChanges{Add: specs})
+		changed, err := changeGrants(ctx, c, client.GrantChanges{Add: specs})
 		if err != nil {
 			return err
 		}
@@ -91,7 +97,7 @@ func (a *app) grantCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		changed, err := c.ChangeGrants(ctx, client.GrantChanges{Remove: specs})
+		changed, err := changeGrants(ctx, c, client.GrantChanges{Remove: specs})
 		if err != nil {
 			return err
 		}

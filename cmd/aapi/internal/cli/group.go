@@ -14,6 +14,13 @@ var groupTable = table[client.Group]{
 	func(g client.Group) []string { return []string{g.Name, formatList(g.Members), g.Description} },
 }
 
+var reportedGroupTable = table[client.Group]{
+	[]string{"NAME", "MEMBERS", "REPORTED", "DESCRIPTION"},
+	func(g client.Group) []string {
+		return []string{g.Name, formatList(g.Members), formatList(g.Reported), g.Description}
+	},
+}
+
 func (a *app) groupCommand() *cobra.Command {
 	show := groupTable.printOne(a)
 	var description string
@@ -34,10 +41,15 @@ func (a *app) groupCommand() *cobra.Command {
 			return a.done("%s %s the group %s", formatList(args[1:]), outcome, args[0])
 		}
 	}
-	return group("group", "Manage groups", create,
-		a.online("list", "List groups", func(ctx context.Context, c *client.Client, _ []string) error {
-			return groupTable.printAll(a, c.Groups(ctx))
-		}),
+	var reported bool
+	list := a.online("list", "List groups", func(ctx context.Context, c *client.Client, _ []string) error {
+		if reported {
+			return reportedGroupTable.printAll(a, c.AllGroups(ctx))
+		}
+		return groupTable.printAll(a, c.Groups(ctx))
+	})
+	list.Flags().BoolVar(&reported, "reported", false, "also the groups and members that identity providers report")
+	return group("group", "Manage groups", create, list,
 		a.complete(a.online("show NAME", "Show a group", func(ctx context.Context, c *client.Client, args []string) error {
 			return show(c.Group(ctx, args[0]))
 		}), groupNames),

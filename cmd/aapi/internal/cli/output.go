@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"iter"
@@ -65,6 +66,13 @@ func (out *printer) warn(warnings ...string) {
 			out.tell("aapi: warning: %s", token.Redact(warning))
 		}
 	}
+}
+
+// collectWarnings returns a context whose calls ask for the server's warnings. tell prints them, last,
+// where a long output does not scroll them away.
+func (out *printer) collectWarnings(ctx context.Context) (_ context.Context, tell func()) {
+	var warnings []string
+	return client.WithWarnings(ctx, func(warning string) { warnings = append(warnings, warning) }), func() { out.warn(warnings...) }
 }
 
 // printRows aligns columns. An empty cell is a dash, so that each line has the same number of them.

@@ -67,6 +67,8 @@ func (a *app) policyFileCommand(use, short string, send func(context.Context, *c
 		}
 		defer c.Close()
 		req.Policy = file.Policy
+		ctx, tell := a.collectWarnings(ctx)
+		defer tell()
 		if err := send(ctx, c, req); err != nil {
 			return file.Locate(err)
 		}

@@ -108,6 +108,8 @@ func (a *app) bindingCommands() []*cobra.Command {
 	unbind := a.online("unbind ROLE PRINCIPAL", "Remove a binding", func(ctx context.Context, c *client.Client, args []string) error {
 		binding := acl.Binding{Role: acl.Principal("role:" + args[0]), Principal: acl.Principal(args[1]), Scope: acl.BindingScope(filter.Scope)}
 		if err := c.Unbind(ctx, binding.ID()); client.HasCode(err, client.CodeBindingNotFound) {
+			// The list draws the warning about a name that nobody has.
+			_, _ = client.Collect(c.Bindings(ctx, client.BindingFilter{Principal: args[1]}))
 			return fmt.Errorf("there is no binding %s: see aapi role bindings", binding)
 		} else if err != nil {
 			return err

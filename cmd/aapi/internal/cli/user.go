@@ -33,8 +33,8 @@ func (a *app) userCommand() *cobra.Command {
 		}
 	}
 	return group("user", "Manage the people who have logged in",
-		a.online("list", "List users", func(ctx context.Context, c *client.Client, _ []string) error {
-			return userTable.printAll(a, c.Users(ctx))
+		a.online("list [TEXT]", "List users, or those whose id, name or address holds a text", func(ctx context.Context, c *client.Client, args []string) error {
+			return userTable.printAll(a, c.FindUsers(ctx, strings.Join(args, "")))
 		}),
 		a.complete(a.online("show ID", "Show a user", func(ctx context.Context, c *client.Client, args []string) error {
 			return show(c.User(ctx, id(args[0])))
