@@ -39,6 +39,8 @@ func (s *Store) openSQLite(path string, mode Mode) error {
 	if err != nil {
 		return fmt.Errorf("opening the database: %w", err)
 	}
+	// As durable as fsync, less the file's timestamps. Where the system has no such call, fsync stays.
+	_, _ = sqlite.Fdatasync(true)
 	if mode != Maintain {
 		lock := flock.New(path + ".lock")
 		if held, err := lock.TryLock(); err != nil {
