@@ -15,6 +15,7 @@ const maxRootRetries = 8
 type connection struct {
 	state *state
 	root  *client.Client // nil without a config
+	mints *minter        // likewise
 }
 
 func (e *Engine) connect(ctx context.Context, s logical.Storage) (*connection, error) {
@@ -26,6 +27,7 @@ func (e *Engine) connect(ctx context.Context, s logical.Storage) (*connection, e
 		conn := &connection{state: st}
 		if st.Active != nil {
 			conn.root, err = st.Active.dial()
+			conn.mints = &minter{client: conn.root}
 		}
 		return conn, err
 	})
@@ -54,6 +56,10 @@ func (c *connection) serves(baseURL string) bool {
 // withRoot makes a call with the root token. If a rotation killed the token on the way, the server
 // has done nothing, and the call is made again with the new one.
 func (e *Engine) withRoot(ctx context.Context, s logical.Storage, call func(*client.Client) error) error {
+	return e.withConnection(ctx, s, func(conn *connection) error { return call(conn.root) })
+}
+
+func (e *Engine) withConnection(ctx context.Context, s logical.Storage, call func(*connection) error) error {
 	for retries := 0; ; retries++ {
 		conn, err := e.connect(ctx, s)
 		if err != nil {
@@ -62,7 +68,7 @@ func (e *Engine) withRoot(ctx context.Context, s logical.Storage, call func(*cli
 		if conn.root == nil {
 			return errNotConfigured
 		}
-		err = call(conn.root)
+		err = call(conn)
 		if !client.HasCode(err, client.CodeUnauthenticated) || retries == maxRootRetries || !e.overtaken(ctx, s, conn) {
 			return err
 		}

@@ -67,9 +67,9 @@ func (e *Engine) IssueWith(ctx context.Context, req *logical.Request, roleName s
 }
 
 func (e *Engine) mint(ctx context.Context, s logical.Storage, request client.MintRequest) (issued client.IssuedToken, baseURL string, err error) {
-	err = e.withRoot(ctx, s, func(c *client.Client) (err error) {
-		baseURL = c.BaseURL()
-		issued, err = c.Mint(ctx, request)
+	err = e.withConnection(ctx, s, func(conn *connection) (err error) {
+		baseURL = conn.root.BaseURL()
+		issued, err = conn.mints.mint(ctx, request)
 		return err
 	})
 	// Queued even if the client's own revoke found nothing: it may have overtaken the mint.

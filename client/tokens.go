@@ -136,23 +136,38 @@ func (c *Client) Rotate(ctx context.Context, req RotateRequest) (IssuedToken, er
 
 // issue posts req, in which id is the field that names the new token.
 func issue[In any](ctx context.Context, c *Client, path string, id *string, req In) (IssuedToken, error) {
-	if *id == "" {
-		*id = uuid.Must(uuid.NewV7()).String() // ids in time order keep the server's index compact
-	}
+	pickID(id)
 	issued, err := post[IssuedToken](ctx, c, path, req)
 	if err == nil && !token.WellFormed(issued.Token) {
 		err = errNoToken
 	}
-	if err == nil {
+	switch {
+	case err == nil:
 		return issued, nil
-	}
-	if e, ok := errors.AsType[*Error](err); ok && e.Status < http.StatusInternalServerError || neverSent(err) {
+	case madeNothing(err):
 		return IssuedToken{}, err
 	}
+	return IssuedToken{}, c.revokeLost(ctx, *id, err)
+}
+
+func pickID(id *string) {
+	if *id == "" {
+		*id = uuid.Must(uuid.NewV7()).String() // ids in time order keep the server's index compact
+	}
+}
+
+// madeNothing reports whether a call that failed is known to have had no effect.
+func madeNothing(err error) bool {
+	e, ok := errors.AsType[*Error](err)
+	return ok && e.Status < http.StatusInternalServerError || neverSent(err)
+}
+
+// revokeLost revokes a token that a call may have made before it failed with cause.
+func (c *Client) revokeLost(ctx context.Context, id string, cause error) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanupTimeout)
 	defer cancel()
-	revokeErr := c.Revoke(ctx, *id)
-	return IssuedToken{}, &LostAnswerError{TokenID: *id, Revoked: revokeErr == nil || HasCode(revokeErr, CodeTokenNotFound), Err: err}
+	err := c.Revoke(ctx, id)
+	return &LostAnswerError{TokenID: id, Revoked: err == nil || HasCode(err, CodeTokenNotFound), Err: cause}
 }
 
 // Renew makes a dynamic token end req.TTLSeconds from now, or at its maximum if that is sooner.

@@ -58,6 +58,7 @@ func TestEachRefusedCallLeavesOneLineAndIsCounted(t *testing.T) {
 		{"", "GET " + api + "/whoami", "", "api whoami anonymous unauthenticated"},
 		{wrong, "GET " + api + "/tokens/" + wrong, "", "api get-token anonymous unauthenticated rejected"},
 		{ci, "POST " + api + "/tokens:mint", `{"service_account":"admin","ttl_seconds":60}`, "api mint-token ci forbidden write admin/principals/admin"},
+		{ci, "POST " + api + "/tokens:mint-many", `{"mints":[{"service_account":"ci","ttl_seconds":60}]}`, "api mint-token ci forbidden write admin/principals/ci"},
 		{ci, "GET " + api + "/audit", "", "api search-audit ci forbidden read admin/audit"},
 		{ci, "POST " + api + "/grants", `{"principal":"ci","path_pattern":"remote/prod/*","capability":"read"}`, "api add-grant ci forbidden create admin/grants/remote/prod/*"},
 		{ci, "POST " + api + "/policy:apply", `{"policy":{"grants":[` + strings.Join(foreign, ",") + `]}}`, "api apply-policy ci forbidden"},
@@ -103,9 +104,10 @@ func TestEachRefusedCallLeavesOneLineAndIsCounted(t *testing.T) {
 	}
 
 	metrics := scrape(s)
-	assert.Contains(t, metrics, `aapi_refused_calls_total{code="forbidden",operation="mint-token",source="api"} 1`+"\n")
+	assert.Contains(t, metrics, `aapi_refused_calls_total{code="forbidden",operation="mint-token",source="api"} 2`+"\n")
+	assert.Contains(t, metrics, `aapi_api_requests_total{operation="mint-token",status="403"} 2`+"\n")
 	assert.Contains(t, metrics, `aapi_refused_calls_total{code="unauthenticated",operation="/auth/",source="console"} 2`+"\n")
-	assert.Contains(t, metrics, `aapi_decisions_total{capability="write",result="denied"} 2`+"\n")
+	assert.Contains(t, metrics, `aapi_decisions_total{capability="write",result="denied"} 3`+"\n")
 	assert.Contains(t, metrics, fmt.Sprintf("aapi_rejected_credentials_total %d\n", strings.Count(strings.Join(want, " "), "rejected")))
 	traffic, err := s.Admin.Traffic(t.Context(), time.Time{})
 	require.NoError(t, err)

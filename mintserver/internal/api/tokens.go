@@ -4,12 +4,16 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/audit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 )
+
+const mintOperation = "mint-token"
 
 type tokenQuery struct {
 	Paging
@@ -29,10 +33,11 @@ type revokeOutput struct {
 }
 
 func (s *api) tokenRoutes() {
-	answer(s, operation{id: "mint-token", route: "POST /tokens:mint", summary: "Mint a dynamic token", status: http.StatusCreated},
+	answer(s, operation{id: mintOperation, route: "POST /tokens:mint", summary: "Mint a dynamic token", status: http.StatusCreated},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.MintRequest]) (client.IssuedToken, error) {
 			return s.Authority.Tokens.Mint(ctx, c, in.Body)
 		})
+	answer(s, operation{id: "mint-many-tokens", route: "POST /tokens:mint-many", summary: "Mint several dynamic tokens, each with an outcome of its own"}, s.mintMany)
 	answer(s, operation{id: "create-token", route: "POST /tokens", summary: "Create a static or personal token", status: http.StatusCreated},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.CreateTokenRequest]) (client.IssuedToken, error) {
 			return s.Authority.Tokens.CreateToken(ctx, c, in.Body)
@@ -70,4 +75,23 @@ func (s *api) tokenRoutes() {
 		func(ctx context.Context, c authority.Caller, in *tokenQuery) (client.Page[client.Token], error) {
 			return s.Reports.Tokens(ctx, c, client.TokenFilter{ServiceAccount: in.ServiceAccount, User: in.User}, in.window())
 		})
+}
+
+// mintMany logs and counts each mint as a call of its own, so that no refusal or failure hides in a 200.
+func (s *api) mintMany(ctx context.Context, c authority.Caller, in *withBody[client.MintManyRequest]) (client.MintManyAnswer, error) {
+	began := time.Now()
+	results := s.Authority.Tokens.MintMany(ctx, c, in.Body.Mints)
+	outcomes, took := make([]client.MintOutcome, len(results)), time.Since(began)
+	for i, result := range results {
+		status := http.StatusCreated
+		if result.Err == nil {
+			outcomes[i].Issued = &results[i].Issued
+		} else {
+			s.Authority.RecordDenial(audit.API, mintOperation, http.MethodPost, c, result.Err)
+			outcomes[i].Error = s.Authority.Refusal(result.Err)
+			status = outcomes[i].Error.Status
+		}
+		s.Observe(mintOperation, status, took)
+	}
+	return client.MintManyAnswer{Outcomes: outcomes}, nil
 }

@@ -76,23 +76,6 @@ func parseOrder(p *refusal.Problems, kind client.TokenKind, id, label string, sc
 	return order{kind: kind, label: label, id: refusal.Parse(p, "id", parseTokenID, id), scope: refusal.Parse(p, "scope", parseScope, scope)}
 }
 
-// Mint makes a dynamic token.
-func (ts *Tokens) Mint(ctx context.Context, caller Caller, req client.MintRequest) (client.IssuedToken, error) {
-	var p refusal.Problems
-	account := refusal.Parse(&p, "service_account", acl.Account, req.ServiceAccount)
-	o := parseOrder(&p, client.TokenDynamic, req.ID, req.Label, req.Scope)
-	o.ttl, o.maxTTL = refusal.Parse(&p, "ttl_seconds", parseTTL, req.TTLSeconds), client.MaxTTL
-	if req.MaxTTLSeconds != 0 {
-		if o.maxTTL = refusal.Parse(&p, "max_ttl_seconds", parseTTL, req.MaxTTLSeconds); o.maxTTL != 0 && o.maxTTL < o.ttl {
-			p.Add("max_ttl_seconds", errors.New("must not be less than ttl_seconds"))
-		}
-	}
-	if err := p.Err(); err != nil {
-		return client.IssuedToken{}, err
-	}
-	return ts.issueForAccount(ctx, caller, account, o, acl.Write)
-}
-
 // CreateToken makes a static token or, for an interactive caller who names no account, a personal one.
 func (ts *Tokens) CreateToken(ctx context.Context, caller Caller, req client.CreateTokenRequest) (client.IssuedToken, error) {
 	var p refusal.Problems
@@ -113,11 +96,21 @@ func (ts *Tokens) CreateToken(ctx context.Context, caller Caller, req client.Cre
 	if err := p.Err(); err != nil {
 		return client.IssuedToken{}, err
 	}
+	var d draft
+	var err error
 	if account == "" {
 		o.kind = client.TokenPersonal
-		return ts.issue(ctx, caller, caller.owner, o)
+		d, err = ts.draftFor(caller, caller.owner, o)
+	} else {
+		d, err = ts.draftForAccount(caller, account, o, acl.Write, acl.Create)
 	}
-	return ts.issueForAccount(ctx, caller, account, o, acl.Write, acl.Create)
+	if err == nil {
+		err = ts.addToken(ctx, caller, "token.create", d.row)
+	}
+	if err != nil {
+		return client.IssuedToken{}, err
+	}
+	return d.issued, nil
 }
 
 // admitToMint is the first check of all that makes or prolongs an account's token.
@@ -135,7 +128,13 @@ func (ts *Tokens) needCertificate(caller Caller) error {
 	return nil
 }
 
-func (ts *Tokens) issueForAccount(ctx context.Context, caller Caller, account acl.Principal, o order, needed ...acl.Capability) (client.IssuedToken, error) {
+// draft is a token that its caller may have, and that is yet to be stored.
+type draft struct {
+	row    store.Token
+	issued client.IssuedToken
+}
+
+func (ts *Tokens) draftForAccount(caller Caller, account acl.Principal, o order, needed ...acl.Capability) (draft, error) {
 	holder, err := Inspect(caller, func(v permit.View) (*model.Owner, error) {
 		if err := ts.admitToMint(caller); err != nil {
 			return nil, err
@@ -153,12 +152,12 @@ func (ts *Tokens) issueForAccount(ctx context.Context, caller Caller, account ac
 		return holder, nil
 	})
 	if err != nil {
-		return client.IssuedToken{}, err
+		return draft{}, err
 	}
-	return ts.issue(ctx, caller, holder, o)
+	return ts.draftFor(caller, holder, o)
 }
 
-func (ts *Tokens) issue(ctx context.Context, caller Caller, holder *model.Owner, o order) (client.IssuedToken, error) {
+func (ts *Tokens) draftFor(caller Caller, holder *model.Owner, o order) (draft, error) {
 	row, issued := ts.newToken(holder, o.kind, o.id)
 	if o.ttl > 0 {
 		row.ExpiresAt = row.CreatedAt.Add(o.ttl)
@@ -171,7 +170,7 @@ func (ts *Tokens) issue(ctx context.Context, caller Caller, holder *model.Owner,
 		if len(o.scope) == 0 {
 			o.scope = caller.token.Scope
 		} else if !o.scope.Within(caller.token.Scope, "") {
-			return client.IssuedToken{}, refusal.Forbidden("scope: a token cannot make one with a wider scope for its own account")
+			return draft{}, refusal.Forbidden("scope: a token cannot make one with a wider scope for its own account")
 		}
 	}
 	if row.Principal == caller.Principal && caller.limited() || caller.trustID() != "" {
@@ -180,14 +179,7 @@ func (ts *Tokens) issue(ctx context.Context, caller Caller, holder *model.Owner,
 	}
 	row.Label, row.Scope, issued.ExpiresAt = o.label, o.scope.Strings(), optionalTime(row.ExpiresAt)
 	issued.Warning = strings.Join(acl.ScopeWarnings(row.Scope), "\n")
-	action := "token.create"
-	if o.kind == client.TokenDynamic {
-		action = "token.mint"
-	}
-	if err := ts.addToken(ctx, caller, action, row); err != nil {
-		return client.IssuedToken{}, err
-	}
-	return issued, nil
+	return draft{row, issued}, nil
 }
 
 // earlier takes the zero time for never.
@@ -205,13 +197,21 @@ func optionalTime(t time.Time) *time.Time {
 	return &t
 }
 
-// addToken stores a token and caches it, since it is about to be used.
 func (ts *Tokens) addToken(ctx context.Context, caller Caller, action string, row store.Token) error {
-	if err := ts.replica.Remember(row, func() error { return ts.store.AddToken(ctx, row, caller.tokenRecord(action, row)) }); err != nil {
-		return idTaken(err)
+	return ts.addTokens(ctx, caller, action, []store.Token{row})[0]
+}
+
+// addTokens stores tokens and caches them, since they are about to be used.
+func (ts *Tokens) addTokens(ctx context.Context, caller Caller, action string, rows []store.Token) []error {
+	outcomes := ts.replica.Remember(rows, func() []error {
+		return ts.store.AddTokens(ctx, rows, func(row store.Token) model.Audit { return caller.tokenRecord(action, row) })
+	})
+	for i, err := range outcomes {
+		if outcomes[i] = idTaken(err); err == nil {
+			ts.issued.Add(1)
+		}
 	}
-	ts.issued.Add(1)
-	return nil
+	return outcomes
 }
 
 func idTaken(err error) error {

@@ -43,7 +43,8 @@ func issue(t *testing.T, r *Replica, action, secret string, expiry time.Time) {
 	row := store.Token{
 		ID: rand.Text(), Principal: "admin", OwnerID: "1", Kind: client.TokenStatic, Hash: token.Sum(secret), CreatedAt: r.Now(), ExpiresAt: expiry,
 	}
-	succeed(t, r.Remember(row, func() error { return r.store.AddToken(t.Context(), row, model.Audit{At: r.Now(), Action: action}) }))
+	rows, record := []store.Token{row}, func(store.Token) model.Audit { return model.Audit{At: r.Now(), Action: action} }
+	succeed(t, r.Remember(rows, func() []error { return r.store.AddTokens(t.Context(), rows, record) })[0])
 }
 
 func TestHousekeepingStoresUsesAndDeletesWhatIsOld(t *testing.T) {

@@ -46,19 +46,21 @@ func (r *Replica) Find(ctx context.Context, hash token.Hash, from netip.Addr) (*
 	return t, o, nil
 }
 
-// Remember caches a new token once write has stored it, unless a revoke has come in between.
-func (r *Replica) Remember(row store.Token, write func() error) error {
-	t, err := newToken(row)
-	if err != nil {
-		return err
+// Remember runs write, which stores new tokens and gives the outcome for each. It caches those that were
+// stored, unless they were revoked meanwhile.
+func (r *Replica) Remember(rows []store.Token, write func() []error) []error {
+	fills := make([]*fill, len(rows))
+	for i, row := range rows {
+		fills[i] = r.cache.begin(row.Hash)
+		defer fills[i].end()
 	}
-	fill := r.cache.begin(row.Hash)
-	defer fill.end()
-	if err := write(); err != nil {
-		return err
+	outcomes := write()
+	for i, row := range rows {
+		if t, err := newToken(row); err == nil && outcomes[i] == nil { // one that cannot be read fails at its first use
+			fills[i].keep(t)
+		}
 	}
-	fill.keep(t)
-	return nil
+	return outcomes
 }
 
 const (

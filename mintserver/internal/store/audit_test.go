@@ -28,7 +28,7 @@ func TestNoTokenChangesUnlessItsRecordIsStored(t *testing.T) {
 		ctx, row := t.Context(), addToken(t, s, newToken("ci"))
 		execute(t, s, `CREATE UNIQUE INDEX no_more_records ON auth_audit (actor)`)
 		for name, err := range map[string]error{
-			"mint":   s.AddToken(ctx, newToken("ci"), record("token.mint")),
+			"mint":   s.addOne(ctx, newToken("ci"), record("token.mint")),
 			"renew":  s.SetExpiry(ctx, row, noon.Add(time.Minute), record("token.renew")),
 			"revoke": s.DeleteToken(ctx, row, record("token.revoke")),
 		} {

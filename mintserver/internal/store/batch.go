@@ -45,29 +45,35 @@ type job struct {
 	done    chan error
 }
 
-// batch returns when j has committed, with unchanged as its error if it changed no row. If ctx ends
-// first, j may still commit.
-func (s *Store) batch(ctx context.Context, q queue, j *job, unchanged error) error {
+// enqueue lets jobs join a queue together, so that no commit begins between them.
+func (s *Store) enqueue(ctx context.Context, q queue, jobs ...*job) {
 	if !s.Shared() {
 		q = mints // SQLite has one writer, so all may as well share its flush
 	}
-	j.ctx, j.done = ctx, make(chan error, 1)
+	for _, j := range jobs {
+		j.ctx, j.done = ctx, make(chan error, 1)
+	}
 	b := &s.batches[q]
 	b.mu.Lock()
-	b.waiting = append(b.waiting, j)
+	defer b.mu.Unlock()
+	b.waiting = append(b.waiting, jobs...)
 	if !b.running {
 		b.running = true
 		go s.drainBatches(q)
 	}
-	b.mu.Unlock()
+}
+
+// await returns when j has committed, with unchanged as its error if it changed no row. If its context
+// ends first, j may still commit.
+func (j *job) await(unchanged error) error {
 	select {
 	case err := <-j.done:
 		if err == nil && !j.changed {
 			return unchanged
 		}
 		return err
-	case <-ctx.Done():
-		return ctx.Err()
+	case <-j.ctx.Done():
+		return j.ctx.Err()
 	}
 }
 

@@ -41,7 +41,7 @@ func inOneBatch(t *testing.T, s *Store, q queue, jobs ...func() error) []error {
 }
 
 func mintJob(t *testing.T, s *Store, row Token, action string) func() error {
-	return func() error { return s.AddToken(t.Context(), row, record(action)) }
+	return func() error { return s.addOne(t.Context(), row, record(action)) }
 }
 
 func TestWritesThatWaitShareOneCommit(t *testing.T) {

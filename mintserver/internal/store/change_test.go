@@ -157,7 +157,7 @@ func TestAFollowerMissesNothingOfConcurrentWriters(t *testing.T) {
 					row := newToken("ci")
 					if err := errors.Join(
 						s.Write(t.Context(), func(tx *Tx) error { return tx.apply(t.Context(), readGrant("ci", "remote/"+rand.Text())) }),
-						s.AddToken(t.Context(), row, record("token.mint")), s.BeginRevoke(t.Context(), row),
+						s.addOne(t.Context(), row, record("token.mint")), s.BeginRevoke(t.Context(), row),
 					); err != nil {
 						t.Error(err)
 					}

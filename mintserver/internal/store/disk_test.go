@@ -61,7 +61,7 @@ func TestOnAFullDiskOnlyWhatTakesAccessAwayDrawsOnTheReserve(t *testing.T) {
 	long := record("token.revoke")
 	long.Detail = strings.Repeat("x", testPage) // so that each write needs a page
 
-	require.ErrorIs(t, s.AddToken(ctx, newToken("ci"), long), ErrDiskFull)
+	require.ErrorIs(t, s.addOne(ctx, newToken("ci"), long), ErrDiskFull)
 	require.ErrorIs(t, s.SetExpiry(ctx, tokens[0], noon, record("token.renew")), ErrDiskFull)
 	require.ErrorIs(t, s.AddTraffic(ctx, TrafficBatch{}), ErrDiskFull)
 	require.ErrorIs(t, s.File.needRoomFor([]model.Change{{Remove: true, Account: &model.Account{}}, {Account: &model.Account{}}}), ErrDiskFull)

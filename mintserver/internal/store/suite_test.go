@@ -129,6 +129,10 @@ func record(action string) model.Audit {
 
 func addToken(t *testing.T, s *Store, row Token) Token {
 	t.Helper()
-	check(t, s.AddToken(t.Context(), row, record("token.mint")))
+	check(t, s.addOne(t.Context(), row, record("token.mint")))
 	return row
+}
+
+func (s *Store) addOne(ctx context.Context, row Token, record model.Audit) error {
+	return s.AddTokens(ctx, []Token{row}, func(Token) model.Audit { return record })[0]
 }

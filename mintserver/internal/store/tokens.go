@@ -111,11 +111,18 @@ func (tx *Tx) insertToken(ctx context.Context, t Token) (bool, error) {
 	return inserted == 1, err
 }
 
-// AddToken is [Tx.InsertToken] in a transaction shared with other token writes.
-func (s *Store) AddToken(ctx context.Context, t Token, record model.Audit) error {
-	return s.batch(ctx, mints, &job{token: t, record: record, inTurn: func(ctx context.Context, tx *Tx) (bool, error) {
-		return tx.insertToken(ctx, t)
-	}}, ErrExists)
+// AddTokens is [Tx.InsertToken] for each of the tokens, in a transaction shared with other token writes.
+// Each has an outcome of its own.
+func (s *Store) AddTokens(ctx context.Context, tokens []Token, record func(Token) model.Audit) []error {
+	jobs, outcomes := make([]*job, len(tokens)), make([]error, len(tokens))
+	for i, t := range tokens {
+		jobs[i] = &job{token: t, record: record(t), inTurn: func(ctx context.Context, tx *Tx) (bool, error) { return tx.insertToken(ctx, t) }}
+	}
+	s.enqueue(ctx, mints, jobs...)
+	for i, j := range jobs {
+		outcomes[i] = j.await(ErrExists)
+	}
+	return outcomes
 }
 
 // DropSuccessors deletes the successors of a token that have never been used, which no server has
@@ -162,7 +169,8 @@ func (s *Store) changeToken(ctx context.Context, q queue, j *job, query string, 
 		}
 		return changed > 0, err
 	}
-	return s.batch(ctx, q, j, ErrNotFound)
+	s.enqueue(ctx, q, j)
+	return j.await(ErrNotFound)
 }
 
 // TouchTokens records that tokens were used at a time.

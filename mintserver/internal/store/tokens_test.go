@@ -41,7 +41,7 @@ func TestATakenIDOrHashIsRefusedWithoutARecord(t *testing.T) {
 		first, sameID, sameHash := addToken(t, s, newToken("ci")), newToken("ci"), newToken("ci")
 		sameID.ID, sameHash.Hash = first.ID, first.Hash
 		for _, row := range []Token{sameID, sameHash} {
-			if err := s.AddToken(t.Context(), row, record("token.mint")); !errors.Is(err, ErrExists) {
+			if err := s.addOne(t.Context(), row, record("token.mint")); !errors.Is(err, ErrExists) {
 				t.Errorf("got %v", err)
 			}
 		}
