@@ -88,12 +88,12 @@ func (s *api) exchange(w http.ResponseWriter, r *http.Request) (status int) {
 	switch refused = s.Authority.Refusal(err); {
 	case refused.Status >= http.StatusInternalServerError:
 		return writeExchangeError(w, "temporarily_unavailable", refused)
-	case refused.Code == client.CodeForbidden:
-		return writeExchangeError(w, "unauthorized_client", refused)
-	case refused.Code == client.CodeInvalid:
+	case refused.Code == client.CodeUnauthenticated:
+		return writeExchangeError(w, "invalid_request", refused)
+	case caller.Authenticated():
 		return writeExchangeError(w, "invalid_scope", refused)
 	}
-	return writeExchangeError(w, "invalid_request", refused)
+	return writeExchangeError(w, "unauthorized_client", refused)
 }
 
 func badExchange(detail string) *client.Error {

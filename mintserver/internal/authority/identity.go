@@ -2,19 +2,11 @@ package authority
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net/http"
 	"net/netip"
-	"slices"
-	"strings"
-	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/textfile"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/workload"
 )
@@ -55,10 +47,6 @@ var errIdentityRefused = refusal.New(http.StatusBadRequest, client.CodeUnauthent
 func (is *Identities) Exchange(ctx context.Context, stranger Caller, req client.ExchangeRequest) (client.ExchangedToken, Caller, error) {
 	tokens, caller := is.authority.Tokens, is.authority.anonymous(stranger.Address)
 	caller.Certified = stranger.Certified
-	scope, err := parseScope(req.Scope)
-	if err != nil {
-		return client.ExchangedToken{}, caller, refusal.Invalid("scope", err)
-	}
 	if err := tokens.needCertificate(caller); err != nil {
 		return client.ExchangedToken{}, caller, err
 	}
@@ -67,74 +55,9 @@ func (is *Identities) Exchange(ctx context.Context, stranger Caller, req client.
 	} else if caller.Rejected {
 		return client.ExchangedToken{}, caller, errIdentityRefused
 	}
-	given, ttl := caller.pass.Token.Scope, caller.pass.Trust.TTL
-	if len(scope) == 0 {
-		scope = given
-	} else if len(given) > 0 && !scope.Within(given, "") {
-		return client.ExchangedToken{}, caller, refusal.Invalid("scope", errors.New("is wider than what this identity token gives"))
+	issued, err := tokens.Exchange(ctx, Exchange{Trust: caller.pass.Trust, Scope: caller.scope(), Asked: req.Scope, Job: caller.pass.Job, From: caller.Address})
+	if client.HasCode(err, client.CodeUnauthenticated) {
+		err = errIdentityRefused
 	}
-	row, issued := tokens.newToken(caller.owner, client.TokenDynamic, "")
-	row.OwnerID, row.Label, row.Scope = caller.token.OwnerID, caller.token.Label, scope.Strings()
-	row.ExpiresAt, row.MaxExpiresAt = row.CreatedAt.Add(ttl), row.CreatedAt.Add(ttl)
-	if err := tokens.addToken(ctx, caller, "token.exchange", row); err != nil {
-		return client.ExchangedToken{}, caller, err
-	}
-	return client.ExchangedToken{
-		AccessToken: issued.Token, IssuedTokenType: client.TokenTypeAccessToken, TokenType: "Bearer",
-		ExpiresIn: int64(ttl / time.Second), Scope: strings.Join(row.Scope, " "),
-		ID: issued.ID, RevokeSecret: issued.RevokeSecret, ServiceAccount: issued.ServiceAccount, ExpiresAt: row.ExpiresAt,
-	}, caller, nil
-}
-
-// Test says how an identity token fares with the trusts that the caller may read, and gives it nothing.
-func (is *Identities) Test(ctx context.Context, caller Caller, req client.TrustTestRequest) (client.TrustTestResult, error) {
-	named, err := Inspect(caller, func(v permit.View) (*model.Trust, error) {
-		if req.Trust == "" {
-			return nil, nil
-		}
-		return v.FindTrust(req.Trust, acl.Read)
-	})
-	if err != nil {
-		return client.TrustTestResult{}, err
-	}
-	verdict := is.verifier.Judge(ctx, textfile.Trim(req.Token), func(m *model.Model, issuer string) []*model.Trust {
-		if named != nil {
-			return []*model.Trust{named}
-		}
-		// With those that the caller cannot see, since they have a say in whether it is accepted.
-		if trusts := m.TrustsOfIssuer(issuer); slices.ContainsFunc(trusts, permit.NewView(m, caller.actor()).SeesTrust) {
-			return trusts
-		}
-		return nil
-	})
-	return Read(caller, func(v permit.View) client.TrustTestResult { return describeVerdict(v, verdict) }), nil
-}
-
-func describeVerdict(v permit.View, verdict workload.Verdict) client.TrustTestResult {
-	result := client.TrustTestResult{Issuer: verdict.Issuer, Subject: verdict.Subject, Trusts: []client.TrustVerdict{}}
-	matched := false
-	for _, o := range verdict.Outcomes {
-		if !v.SeesTrust(o.Trust) {
-			continue
-		}
-		// The one that counts comes first.
-		if matched = matched || o.Err == nil; verdict.Chosen != nil && verdict.Chosen.Trust == o.Trust {
-			result.Trusts = slices.Insert(result.Trusts, 0, o.Describe())
-		} else {
-			result.Trusts = append(result.Trusts, o.Describe())
-		}
-	}
-	switch {
-	case errors.Is(verdict.Reason, workload.ErrNoTrust):
-		result.Reason = "no trust that you may read has its issuer"
-	case verdict.Reason != nil && (matched || len(verdict.Outcomes) == 0):
-		result.Reason = verdict.Reason.Error()
-	case matched:
-		account := verdict.Chosen.Trust.Account
-		if o := v.Owners[account]; o == nil || o.Disabled {
-			result.Reason = fmt.Sprintf("the service account %q is disabled", account)
-		}
-		result.Accepted = result.Reason == ""
-	}
-	return result
+	return issued, caller, err
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 
-const jobName = "trust=acme sub=repo:acme/app:ref:refs/heads/main run_id=8800112233"
+const jobName = "sub=repo:acme/app:ref:refs/heads/main run_id=8800112233"
 
 func TestAnIdentityTokenWorksWhereverATokenDoes(t *testing.T) {
 	t.Parallel()
@@ -51,7 +51,7 @@ func TestAnIdentityTokenWorksWhereverATokenDoes(t *testing.T) {
 	r.Stop(t)
 	lines, err := os.ReadFile(decisions)
 	require.NoError(t, err)
-	assert.Contains(t, string(lines), `"token_id":"`+jobName+`"`)
+	assert.Contains(t, string(lines), `"token_id":"trust:acme `+jobName+`"`)
 	assert.NotContains(t, string(lines)+r.logged(), strings.Split(identity, ".")[2])
 }
 

@@ -34,7 +34,7 @@ func TestAnExchangedTokenOutlivesTheIdentityTokenAndNoMore(t *testing.T) {
 	assert.Equal(t, http.StatusForbidden, r.send(http.MethodPost, client.APIPath+"/tokens:rotate", "{}", bearer(issued.AccessToken)).status)
 	_, err = r.exchange(client.ExchangeRequest{SubjectToken: issued.AccessToken})
 	assert.Error(t, err)
-	assert.Regexp(t, `token.exchange[^}]*`+jobName, r.get(client.APIPath+"/audit", bearer(r.AdminToken)).body)
+	assert.Regexp(t, `trust:acme[^}]*token.exchange[^}]*`+jobName, r.get(client.APIPath+"/audit", bearer(r.AdminToken)).body)
 
 	require.NoError(t, r.Client(t, "").RevokeWithSecret(t.Context(), issued.ID, issued.RevokeSecret))
 	assert.Equal(t, http.StatusUnauthorized, r.pull(issued.AccessToken))

@@ -19,7 +19,7 @@ type holder struct {
 
 // Holder names the pass to any replica. It holds nothing of the token's signature.
 func (p *Pass) Holder() []byte {
-	text, _ := json.Marshal(holder{p.Trust.ID, p.job, p.values, p.Token.ExpiresAt.Unix()}) // it has only strings and a number
+	text, _ := json.Marshal(holder{p.Trust.ID, p.Job, p.values, p.Token.ExpiresAt.Unix()}) // it has only strings and a number
 	return text
 }
 

@@ -80,9 +80,10 @@ func (v *Verifier) Judge(ctx context.Context, text string, pick func(m *model.Mo
 }
 
 func sourcesOf(trusts []*model.Trust, issuer string) (sources []trust.Source) {
+	listed := map[trust.Source]bool{}
 	for _, t := range trusts {
-		if t.Issuer == issuer && !slices.Contains(sources, t.Source) {
-			sources = append(sources, t.Source)
+		if t.Issuer == issuer && !listed[t.Source] {
+			sources, listed[t.Source] = append(sources, t.Source), true
 		}
 	}
 	return sources
@@ -140,8 +141,11 @@ func (v Verdict) undecided() bool {
 // explain words a refusal for the log. Of many trusts it names those that came nearest.
 func (v Verdict) explain() string {
 	const most = 5
-	outcomes := slices.Clone(v.Outcomes)
-	slices.SortStableFunc(outcomes, func(a, b Outcome) int { return v.nearness(b) - v.nearness(a) })
+	outcomes, nearness := slices.Clone(v.Outcomes), map[*model.Trust]int{}
+	for _, o := range outcomes {
+		nearness[o.Trust] = v.nearness(o)
+	}
+	slices.SortStableFunc(outcomes, func(a, b Outcome) int { return nearness[b.Trust] - nearness[a.Trust] })
 	var reasons []string
 	if v.Reason != nil {
 		reasons = append(reasons, v.Reason.Error())

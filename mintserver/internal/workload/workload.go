@@ -62,15 +62,14 @@ type Pass struct {
 	// Token is stored nowhere. Its ID names the trust and the job.
 	Token replica.Token
 	Trust *model.Trust
-	job   string
+	Job   string // names the bearer
 	// values are the claims that went into the scope.
 	values map[string]string
 }
 
 func newPass(t *model.Trust, job string, scope acl.Scope, values map[string]string) *Pass {
-	name := "trust=" + t.Name + " " + job
-	return &Pass{Trust: t, job: job, values: values, Token: replica.Token{
-		ID: name, Label: name, Kind: client.TokenIdentity, Principal: t.Account, OwnerID: model.TiedOwnerID(t.OwnerID, t.ID), Scope: scope,
+	return &Pass{Trust: t, Job: job, values: values, Token: replica.Token{
+		ID: "trust:" + t.Name + " " + job, Label: job, Kind: client.TokenIdentity, Principal: t.Account, OwnerID: model.TiedOwnerID(t.OwnerID, t.ID), Scope: scope,
 	}}
 }
 
