@@ -14,7 +14,11 @@ var keyHeaders = []string{"X-Nuget-Apikey", "X-Api-Key", "X-Apikey", "X-Jfrog-Ar
 // Credential reads the Authorization header, and if that holds no token of ours, the headers for a
 // key. A key that is not ours is left to the upstream, and counts as nothing.
 func (res *Resolver) Credential(h http.Header) token.Credential {
-	credential := authorization(h)
+	return res.credential(h, h["Authorization"])
+}
+
+func (res *Resolver) credential(h http.Header, authorizations []string) token.Credential {
+	credential := authorization(authorizations)
 	if credential.Token != "" {
 		return credential
 	}
@@ -31,8 +35,7 @@ func (res *Resolver) Credential(h http.Header) token.Credential {
 	return credential
 }
 
-func authorization(h http.Header) token.Credential {
-	values := h["Authorization"]
+func authorization(values []string) token.Credential {
 	if len(values) == 0 {
 		return token.Credential{}
 	}

@@ -63,12 +63,13 @@ func (res *Resolver) CrossSite(r *http.Request) bool { return res.origins.Check(
 // cookie, a client certificate. One that is not valid gives the anonymous caller marked Rejected.
 // With an error, which says that nothing can be decided, the caller is anonymous too.
 func (res *Resolver) Resolve(r *http.Request) (authority.Caller, error) {
-	if sent := r.Header["Authorization"]; len(sent) > 0 && len(sent[0]) >= shortestIdentity {
-		if caller, err := res.byIdentity(r, sent[0]); caller.Authenticated() || err != nil && res.Credential(r.Header).Identity != "" {
+	sent := r.Header["Authorization"]
+	if len(sent) > 0 && len(sent[0]) >= shortestIdentity {
+		if caller, err := res.byIdentity(r, sent[0]); caller.Authenticated() || err != nil && res.credential(r.Header, sent).Identity != "" {
 			return caller, err
 		}
 	}
-	return res.ResolveCredential(r, res.Credential(r.Header))
+	return res.ResolveCredential(r, res.credential(r.Header, sent))
 }
 
 // ResolveCredential is [Resolver.Resolve] with credential in place of the headers' own.

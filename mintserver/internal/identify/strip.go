@@ -33,7 +33,7 @@ func (res *Resolver) carried(text string) bool { return res.OwnIdentity(text) ||
 // a damaged one. It leaves other credentials, which may be the upstream's own.
 func (res *Resolver) StripCredentials(h http.Header) {
 	if values := h["Authorization"]; slices.ContainsFunc(values, res.OwnIdentity) || slices.ContainsFunc(values, holdsOurs) ||
-		len(values) > 0 && !authorization(h).Sent {
+		len(values) > 0 && !authorization(values).Sent {
 		delete(h, "Authorization")
 	}
 	res.stripCookies(h)
