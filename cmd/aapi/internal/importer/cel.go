@@ -60,7 +60,13 @@ func (t celText) equals(text string) ([]conditions, error) {
 }
 
 // conditions are a trust's claims. A list of them stands for any of its items.
-type conditions map[string]string
+type conditions map[string]condition
+
+type condition struct {
+	pattern string
+	// ofItem says that the claim is a list, which can meet two conditions that no one value could.
+	ofItem bool
+}
 
 func always(holds bool) []conditions {
 	if holds {
@@ -73,7 +79,15 @@ func only(claim claimPath, before, value, after string) ([]conditions, error) {
 	if strings.Contains(value, "*") {
 		return nil, errors.New("a * in a value would match any text here")
 	}
-	return []conditions{{claim.name(): before + value + after}}, nil
+	return []conditions{{claim.name(): {pattern: before + value + after}}}, nil
+}
+
+func listHolds(list claimPath, item string) ([]conditions, error) {
+	found, err := only(list, "", item, "")
+	if err == nil {
+		found[0][list.name()] = condition{pattern: item, ofItem: true}
+	}
+	return found, err
 }
 
 // both returns the conditions under which one of a and one of b hold.
@@ -85,19 +99,19 @@ func both(a, b []conditions) (all []conditions, err error) {
 	pairs:
 		for _, second := range b {
 			merged := maps.Clone(first)
-			for name, pattern := range second {
+			for name, c := range second {
 				other, twice := first[name]
-				if strings.Contains(pattern, "*") && twice {
-					pattern, other = other, pattern
+				if strings.Contains(c.pattern, "*") && twice {
+					c, other = other, c
 				}
 				switch {
-				case !twice || pattern == other:
-				case strings.Contains(pattern, "*"):
+				case !twice || c == other:
+				case strings.Contains(c.pattern, "*") || c.ofItem || other.ofItem:
 					return nil, fmt.Errorf("a trust has one pattern for the claim %.60q, and this needs two", name)
-				case !trust.Matches(other, pattern):
+				case !trust.Matches(other.pattern, c.pattern):
 					continue pairs
 				}
-				merged[name] = pattern
+				merged[name] = c
 			}
 			all = append(all, merged)
 		}
@@ -222,11 +236,12 @@ func (s celScope) conditions(e ast.Expr) ([]conditions, error) {
 		}
 		return s.equal(args[1], args[0])
 	case operators.In:
-		if args[1].Kind() != ast.ListKind { // a trust's claim matches any item of a list
-			if list, err := s.text(args[1]); err != nil || !list.isClaim() {
-				return nil, errBeyondTrusts
+		if args[1].Kind() != ast.ListKind {
+			list, listErr := s.text(args[1])
+			if item, err := s.fixed(args[0]); err == nil && listErr == nil && list.isClaim() {
+				return listHolds(list.claim, item)
 			}
-			return s.equal(args[1], args[0])
+			return nil, errBeyondTrusts
 		}
 		var all []conditions
 		for _, item := range args[1].AsList().Elements() {

@@ -102,9 +102,12 @@ func (i *zotIssuer) mayShareTokens(other *zotIssuer) bool {
 	return err != nil || len(common) > 0 || other.obstacle != nil
 }
 
-// withNeeded asks for each needed claim that c does not name, nor anything inside it.
-func (i *zotIssuer) withNeeded(c conditions) conditions {
-	c = maps.Clone(c)
+// claims are a trust's. They also ask for each needed claim that wanted does not name, nor anything inside it.
+func (i *zotIssuer) claims(wanted conditions) map[string]string {
+	c := map[string]string{}
+	for name, condition := range wanted {
+		c[name] = condition.pattern
+	}
 	needed := slices.SortedFunc(slices.Values(i.needed), func(a, b claimPath) int { return len(b) - len(a) })
 	for _, claim := range needed {
 		inside := append(slices.Clone(claim), "").name()

@@ -97,7 +97,7 @@ func (b *builder) zotCallers(i *zotIssuer, names zotNames) {
 		b.narrower(i.at, "a token acts as one account, so the groups in the claim %.60q give nothing: only users that are named get a trust", i.groupsClaim.name())
 	} else if byClaim {
 		for _, group := range names.groups {
-			wanted, err := only(i.groupsClaim, "", group, "")
+			wanted, err := listHolds(i.groupsClaim, group)
 			if account, ok := b.zotCaller(i, "group "+group, wanted, err); ok {
 				b.workloads.byGroup[group] = append(b.workloads.byGroup[group], account)
 				groups++
@@ -143,11 +143,11 @@ func (b *builder) zotCaller(i *zotIssuer, name string, wanted []conditions, err 
 }
 
 func (b *builder) zotTrusts(i *zotIssuer, account acl.Principal, alternatives []conditions) (failure error) {
-	for _, claims := range alternatives {
+	for _, wanted := range alternatives {
 		for _, audience := range i.audiences {
 			name := freeName(string(account), func(name string) bool { return b.state.Trusts[name].Name != "" })
 			spec, wrong := trust.Parse(client.TrustSpec{
-				Name: name, ServiceAccount: string(account), Issuer: i.url, CACert: i.caCert, Audience: audience, Claims: i.withNeeded(claims),
+				Name: name, ServiceAccount: string(account), Issuer: i.url, CACert: i.caCert, Audience: audience, Claims: i.claims(wanted),
 			})
 			if len(wrong) > 0 {
 				failure = fmt.Errorf("%s: %s", wrong[0].Field, wrong[0].Message)

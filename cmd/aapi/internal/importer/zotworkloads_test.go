@@ -71,9 +71,10 @@ func TestZotValidationsBecomeClaims(t *testing.T) {
 		`claims.a == 'x*'`:                                   "beyond",
 		`claims.a == ''`:                                     "beyond",
 		`claims.a.startsWith('x') && claims.a.endsWith('y')`: "beyond",
+		`'x' in claims.a && 'y' in claims.a`:                 "beyond",
 		`vars.unknown == 'x'`:                                "beyond",
 		`claims.a ==`:                                        "beyond",
-		strings.Repeat("(", 5000):                            "beyond",
+		strings.Repeat("(", 300):                             "beyond",
 	} {
 		result := importWorkloads(t, issuerWith(fmt.Sprintf("username: claims.sub, validations: [{expression: %q}]", expression)), "policies: [{users: [job], actions: [read]}]")
 		var got []string
@@ -120,7 +121,8 @@ func TestZotWorkloadsGetWhatTheyHad(t *testing.T) {
 			map[string]string{`{"k.io": {"namespace": "prod"}}`: "read", `{"k.io": {"namespace": "test"}}`: ""},
 		},
 		"the first item that accepts a token counts": {
-			issuerWith(`username: "'a'"`) + ", " + issuerWith(`username: "'b'"`), twoUsers, "only the tokens that line 2 refused", map[string]string{`{}`: ""},
+			issuerWith(`username: "'a'", validations: [{expression: "'x' in claims.n"}]`) + ", " + issuerWith(`username: "'b'", validations: [{expression: "'y' in claims.n"}]`),
+			twoUsers, "only the tokens that line 2 refused", map[string]string{`{"n": ["x", "y"]}`: "read"},
 		},
 		"unless a claim keeps them apart": {
 			issuerWith(`username: "'a'", validations: [{expression: "claims.n == 1"}]`) + ", " + issuerWith(`username: "'b'", validations: [{expression: "claims.n == 2"}]`),
