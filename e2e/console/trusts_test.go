@@ -3,6 +3,7 @@
 package console_test
 
 import (
+	"fmt"
 	"net/http"
 	"testing"
 
@@ -24,8 +25,9 @@ func TestAnAdministratorTrustsAPipeline(t *testing.T) {
 
 	b := s.alice().click("Service accounts").click("ci").click("New trust")
 	b.inspect("trusts-new")
+	evaluate[string](b, fmt.Sprintf(`document.getElementById("ca_cert").value = %q`, issuer.CA))
 	b.fill("name", "builds", "issuer", issuer.URL, "audience", issuertest.Audience, "claims", "project=t*\nnote="+markup,
-		"scope", "read:remote/{project}/*", "ca_cert", issuer.CA).submit().sees("only in the pattern and as {claims.NAME}").inspect("trusts-refused")
+		"scope", "read:remote/{project}/*").submit().sees("only in the pattern and as {claims.NAME}").inspect("trusts-refused")
 	evaluate[string](b, `document.getElementById("scope").value = ""`)
 	b.fill("scope", "read:remote/{claims.project}/*").submit().sees("Trust created", "note="+markup, "1 hour").inspect("trust")
 	s.expectDownload(job, "app.txt", http.StatusOK)

@@ -125,10 +125,14 @@ func createTrust(v *visit) (string, error) {
 	if err != nil {
 		return "", invalid("ttl_seconds", "choose a lifetime")
 	}
+	caCert := v.posted("ca_cert")
+	if caCert != "" {
+		caCert += "\n" // as a file has it: only an administrator may give an issuer a CA that differs from its other trusts'
+	}
 	made, err := v.Manager.CreateTrust(v.ctx, v.caller, client.TrustSpec{
 		Name: v.posted("name"), Description: v.posted("description"), ServiceAccount: v.posted("service_account"),
 		Issuer: v.posted("issuer"), Audience: v.posted("audience"), Claims: claims, Scope: lines(v.posted("scope")), TTLSeconds: ttl,
-		KeysURL: v.posted("keys_url"), Keys: v.posted("keys"), CACert: v.posted("ca_cert"),
+		KeysURL: v.posted("keys_url"), Keys: v.posted("keys"), CACert: caCert,
 	})
 	return link(trustPath, "name", made.Name), err
 }

@@ -43,7 +43,7 @@ for (const input of document.querySelectorAll("form:not([method]) input")) {
 const shortcuts = new Map([
   ["/", () => document.querySelector("main input[type=search], main input[type=text]")?.focus()],
   ["n", () => document.querySelector("[data-new]")?.click()],
-  ["?", () => document.getElementById("keys")?.togglePopover()],
+  ["?", () => document.getElementById("shortcuts")?.togglePopover()],
 ]);
 let goUntil = 0;
 
