@@ -88,6 +88,11 @@ func TestARenameKeepsAllAndGivesANewcomerNothing(t *testing.T) {
 		t.Errorf("got %+v, %v, or his first session has ended", user, err)
 	}
 
+	s.Grant(t, "user:tom", "read:admin/*")
+	if got := first.Get(s.URL + "/auth/user?name=tom"); !strings.Contains(got.Body, "now called thomas") {
+		t.Errorf("his page, a %d, lacks the new name", got.Status)
+	}
+
 	s.vouch("2", "tom")
 	newcomer := s.logIn(t)
 	who := newcomer.Whoami(s.URL).Principal
