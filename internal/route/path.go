@@ -46,26 +46,28 @@ type path struct {
 	simple bool
 }
 
-func parsePath(raw string) (path, error) {
+func (p *path) parse(raw string) error {
 	switch {
 	case len(raw) > MaxPathLength:
-		return path{}, ErrPathTooLong
+		return ErrPathTooLong
 	case raw == "" || raw[0] != '/':
-		return path{}, errNotAbsolute
+		return errNotAbsolute
 	case isSimple(raw):
-		return path{raw: raw, clean: strings.TrimSuffix(raw, "/"), intact: noEncodedSlash, simple: true}, nil
+		p.raw, p.clean, p.intact, p.simple = raw, strings.TrimSuffix(raw, "/"), noEncodedSlash, true
+		return nil
 	case strings.ContainsAny(raw, " #"):
 		// nginx ends the path at a #, and Go does not.
-		return path{}, errUnescaped
+		return errUnescaped
 	}
 	decoded, err := url.PathUnescape(raw)
 	if err != nil {
-		return path{}, errBadEscape
+		return errBadEscape
 	}
 	if err := checkDecoded(decoded); err != nil {
-		return path{}, err
+		return err
 	}
-	return path{raw: raw, clean: dropEmpty(decoded), intact: intactSegments(raw)}, nil
+	p.raw, p.clean, p.intact = raw, dropEmpty(decoded), intactSegments(raw)
+	return nil
 }
 
 // The marks of a byte in a path. A slash's own is one bit below what it rules out next.

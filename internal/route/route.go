@@ -114,9 +114,16 @@ func (r *Request) OwnPages() bool { return r.row != nil && r.row.ownPages }
 // Map finds what a request needs. rawPath and rawQuery are as they were sent. A request whose body
 // matters gets the widest needs that any body could have; [Request.ReadBody] narrows them.
 func (t *Table) Map(method, rawPath, rawQuery string) (req Request, err error) {
-	p, err := parsePath(rawPath)
+	err = t.MapInto(&req, method, rawPath, rawQuery)
+	return req, err
+}
+
+// MapInto is [Table.Map] without the copying of a result. req must be empty, and after an error it is.
+func (t *Table) MapInto(req *Request, method, rawPath, rawQuery string) error {
+	var p path
+	err := p.parse(rawPath)
 	if err != nil {
-		return Request{}, err
+		return err
 	}
 	var c captures
 	query := lazyQuery{raw: rawQuery}
@@ -125,16 +132,17 @@ func (t *Table) Map(method, rawPath, rawQuery string) (req Request, err error) {
 		err = t.checkReadings(found, method, &p, &query)
 	}
 	if err != nil {
-		return Request{}, err
+		return err
 	}
 	req.Kind, req.Path, req.row = found.kind, p.clean, found.row
-	if err := found.fill(&req, method, &p, &c, rawQuery); err != nil {
-		return Request{}, err
+	if err := found.fill(req, method, &p, &c, rawQuery); err != nil {
+		*req = Request{}
+		return err
 	}
 	if found.fromFile() && found.methods == nil && (method == "MOVE" || method == "COPY") {
 		req.addDestination()
 	}
-	return req, nil
+	return nil
 }
 
 // addDestination covers the second path, in a header, that a row for any method was not written for.
@@ -154,12 +162,12 @@ func (r *rule) takes(method string) bool {
 }
 
 func (t *Table) find(method string, p *path, query *lazyQuery, c *captures) (*rule, error) {
-	rules := &t.rules
-	if method == http.MethodGet {
+	rules, isGet := &t.rules, method == http.MethodGet
+	if isGet {
 		rules = &t.getRules
 	}
 	for _, rule := range rules[firstLetter(p.clean)] {
-		if !rule.path.match(p.clean, c) || !rule.takes(method) {
+		if !rule.path.match(p.clean, c) || !isGet && !rule.takes(method) {
 			continue
 		}
 		// Any other spelling is a read in a repository called token, and must not be open.

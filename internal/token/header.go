@@ -21,9 +21,6 @@ type Credential struct {
 // FromHeader reads the value of an Authorization header. Either kind of token may come as Bearer, as Token,
 // bare, as the Basic password under any user name, or as the Basic user name with an empty password.
 func FromHeader(value string) Credential {
-	if rest, ok := strings.CutPrefix(value, "Bearer "); ok && WellFormed(rest) { // nearly every request
-		return Credential{Token: rest, Sent: true}
-	}
 	value = strings.TrimSpace(value)
 	scheme, rest, found := strings.Cut(value, " ")
 	switch {

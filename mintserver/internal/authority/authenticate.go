@@ -26,6 +26,11 @@ func (a *Authority) Authenticate(ctx context.Context, secret string, from netip.
 	return a.authenticate(ctx, token.Sum(secret), from)
 }
 
+// AuthenticateInto is [Authority.Authenticate] without the copying of a result.
+func (a *Authority) AuthenticateInto(ctx context.Context, caller *Caller, secret string, from netip.Addr) error {
+	return a.find(ctx, caller, token.Sum(secret), from)
+}
+
 // AuthenticateCertificate returns the account that lists one of a verified certificate's names.
 // A certificate whose names point at two accounts is neither.
 func (a *Authority) AuthenticateCertificate(ctx context.Context, names []string, from netip.Addr) (Caller, error) {
@@ -48,14 +53,19 @@ func (a *Authority) AuthenticateCertificate(ctx context.Context, names []string,
 	return caller, nil
 }
 
-func (a *Authority) authenticate(ctx context.Context, hash token.Hash, from netip.Addr) (Caller, error) {
-	caller := a.anonymous(from)
+func (a *Authority) authenticate(ctx context.Context, hash token.Hash, from netip.Addr) (caller Caller, err error) {
+	err = a.find(ctx, &caller, hash, from)
+	return caller, err
+}
+
+func (a *Authority) find(ctx context.Context, caller *Caller, hash token.Hash, from netip.Addr) error {
+	*caller = Caller{Principal: acl.Anonymous, Address: from, replica: a.replica, era: a.replica.Era()}
 	t, o, err := a.replica.Find(ctx, hash, from)
 	if t == nil {
 		caller.Rejected = err == nil
-		return caller, err
+		return err
 	}
 	caller.Principal, caller.owner, caller.token, caller.interactive = t.Principal, o, t, t.Kind == client.TokenSession
 	caller.hash = hash
-	return caller, nil
+	return nil
 }

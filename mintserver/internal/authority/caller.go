@@ -61,9 +61,8 @@ func (c Caller) Token() *client.Token {
 
 // Decide judges one resource. It does not allocate.
 func (c Caller) Decide(resource string, capability acl.Capability) (d acl.Decision) {
-	c.replica.Read(func(m *model.Model) {
-		d = m.SubjectOf(c.owner).Decide(resource, capability, c.scope())
-	})
+	owner, scope := c.owner, c.scope()
+	c.replica.Read(func(m *model.Model) { d = m.SubjectOf(owner).Decide(resource, capability, scope) })
 	return d
 }
 

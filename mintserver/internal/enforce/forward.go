@@ -31,11 +31,12 @@ var (
 // probes, and may be nil.
 func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		method, uri, unclear := question(r)
+		methods, uris, overrides, stray := e.survey(r.Header)
+		method, uri, unclear := question(r, methods, uris)
 		rawPath, rawQuery, _ := strings.Cut(uri, "?")
-		t := trial{transit: transit{Enforcer: e, request: asAsked(r, method), rawPath: rawPath, upstream: upstream}}
+		var t trial // a literal would be built apart and then copied
+		t.Enforcer, t.request, t.rawPath, t.upstream = e, asAsked(r, method), rawPath, upstream
 		t.begin(rawQuery)
-		stray := e.strayToken(r.Header)
 		switch {
 		case stray != nil:
 			t.invalid = stray
@@ -43,7 +44,7 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 			t.invalid = unclear
 		case t.hidesMount():
 			t.invalid = errFormPost
-		case overridesMethod(r.Header):
+		case overrides:
 			t.invalid = errOverride
 		}
 		refused := t.judge()
@@ -68,8 +69,7 @@ func (e *Enforcer) Forward(upstream http.Handler) http.Handler {
 }
 
 // question returns the request that r asks about.
-func question(r *http.Request) (method, uri string, err error) {
-	methods, uris := r.Header["X-Forwarded-Method"], r.Header["X-Forwarded-Uri"]
+func question(r *http.Request, methods, uris []string) (method, uri string, err error) {
 	if r.URL.Path == ForwardPath {
 		if method, uri = only(methods), only(uris); uri == "" || !httpguts.ValidHeaderFieldName(method) {
 			err = errForwardHeaders
@@ -91,18 +91,29 @@ func question(r *http.Request) (method, uri string, err error) {
 	return r.Method, uri, err
 }
 
-// strayToken finds a token that the proxy would pass on: it drops only Authorization and Cookie.
-func (e *Enforcer) strayToken(header http.Header) error {
+// survey reads a question's headers in one pass. overrides says that one asks for another method, and
+// stray that one holds a token which the proxy would pass on: it drops only Authorization and Cookie.
+func (e *Enforcer) survey(header http.Header) (methods, uris []string, overrides bool, stray error) {
 	for name, values := range header {
-		if name == "Authorization" || name == "Cookie" || name == "X-Forwarded-Uri" || !e.Resolver.CarriesToken(name, values) {
+		switch name {
+		case "Authorization", "Cookie":
 			continue
+		case "X-Forwarded-Uri":
+			uris = values
+			continue
+		case "X-Forwarded-Method":
+			methods = values
+		default:
+			overrides = overrides || overridesMethod(name)
 		}
-		if e.Resolver.CarriesToken(name, nil) {
-			name = "a header's name"
+		if stray == nil && e.Resolver.CarriesToken(name, values) {
+			if e.Resolver.CarriesToken(name, nil) {
+				name = "a header's name"
+			}
+			stray = fmt.Errorf("%s holds a token, which would reach the upstream: send it in Authorization only", name)
 		}
-		return fmt.Errorf("%s holds a token, which would reach the upstream: send it in Authorization only", name)
 	}
-	return nil
+	return methods, uris, overrides, stray
 }
 
 func only(values []string) string {

@@ -46,10 +46,8 @@ func claimsIdentity(name string) bool {
 	return slices.ContainsFunc(identityPrefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 }
 
-var overrideHeaders = []string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"}
-
-func overridesMethod(header http.Header) bool {
-	return slices.ContainsFunc(overrideHeaders, func(name string) bool { return header[name] != nil })
+func overridesMethod(name string) bool {
+	return name == "X-Http-Method-Override" || name == "X-Http-Method" || name == "X-Method-Override"
 }
 
 // changesRequest reports whether a header can make an upstream serve something other than what was
@@ -58,5 +56,5 @@ func changesRequest(name string, values []string) bool {
 	if name == "Upgrade" {
 		return !strings.EqualFold(only(values), "websocket")
 	}
-	return name == "X-Original-Url" || name == "X-Rewrite-Url" || slices.Contains(overrideHeaders, name)
+	return name == "X-Original-Url" || name == "X-Rewrite-Url" || overridesMethod(name)
 }

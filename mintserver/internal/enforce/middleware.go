@@ -23,7 +23,8 @@ func (e *Enforcer) Wrap(next http.Handler) http.Handler {
 		if e.Origins.answerPreflight(w, r) {
 			return
 		}
-		t := trial{transit: transit{Enforcer: e, request: r, rawPath: sentPath(r.URL), upstream: next}, inline: true}
+		t := &trial{inline: true}
+		t.Enforcer, t.request, t.rawPath, t.upstream = e, r, sentPath(r.URL), next
 		t.begin(r.URL.RawQuery)
 		if t.route.Kind == route.Token && e.ownsTokenRequest(r) {
 			e.ServeToken(w, r)

@@ -58,7 +58,7 @@ func (t *trial) begin(rawQuery string) {
 		// Only then is the signature taken out. A proxy passes it on, with whatever is hidden in it.
 		rawQuery = unsigned
 	}
-	t.route, t.invalid = t.Routes.Map(r.Method, t.rawPath, rawQuery)
+	t.invalid = t.Routes.MapInto(&t.route, r.Method, t.rawPath, rawQuery)
 	t.noticeForm()
 	t.admitPreflight(rawQuery)
 	if t.onlyReads() {
@@ -77,7 +77,7 @@ func (t *trial) begin(rawQuery string) {
 
 // identify takes the caller from the request's own credential.
 func (t *trial) identify(r *http.Request) {
-	t.caller, t.undecided = t.Resolver.Resolve(r)
+	t.undecided = t.Resolver.ResolveInto(&t.caller, r)
 	if t.undecided != nil && client.HasCode(t.undecided, client.CodeThrottled) {
 		// A password that is not tried is as good as a wrong one: what anonymous may do stays open,
 		// provided that this is known.

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
@@ -62,14 +63,30 @@ func (res *Resolver) CrossSite(r *http.Request) bool { return res.origins.Check(
 // Resolve returns the caller by the first of these that r has: a credential in a header, a session
 // cookie, a client certificate. One that is not valid gives the anonymous caller marked Rejected.
 // With an error, which says that nothing can be decided, the caller is anonymous too.
-func (res *Resolver) Resolve(r *http.Request) (authority.Caller, error) {
-	sent := r.Header["Authorization"]
-	if len(sent) > 0 && len(sent[0]) >= shortestIdentity {
-		if caller, err := res.byIdentity(r, sent[0]); caller.Authenticated() || err != nil && res.credential(r.Header, sent).Identity != "" {
-			return caller, err
+func (res *Resolver) Resolve(r *http.Request) (caller authority.Caller, err error) {
+	err = res.ResolveInto(&caller, r)
+	return caller, err
+}
+
+// ResolveInto is [Resolver.Resolve] for the path of every artifact, where handing a caller up from
+// call to call would cost more than finding its token.
+func (res *Resolver) ResolveInto(caller *authority.Caller, r *http.Request) (err error) {
+	sent, values := "", r.Header["Authorization"]
+	if len(values) > 0 {
+		sent = values[0]
+	}
+	if secret, ok := strings.CutPrefix(sent, "Bearer "); ok && token.WellFormed(secret) {
+		err = res.authority.AuthenticateInto(r.Context(), caller, secret, res.ClientAddress(r))
+		caller.Certified = certified(r)
+		return err
+	}
+	if len(sent) >= shortestIdentity {
+		if *caller, err = res.byIdentity(r, sent); caller.Authenticated() || err != nil && res.credential(r.Header, values).Identity != "" {
+			return err
 		}
 	}
-	return res.ResolveCredential(r, res.credential(r.Header, sent))
+	*caller, err = res.ResolveCredential(r, res.credential(r.Header, values))
+	return err
 }
 
 // ResolveCredential is [Resolver.Resolve] with credential in place of the headers' own.

@@ -32,7 +32,10 @@ func (res *Resolver) carried(text string) bool { return res.OwnIdentity(text) ||
 // StripCredentials removes our cookies, and every header and cookie that holds a token of ours, even
 // a damaged one. It leaves other credentials, which may be the upstream's own.
 func (res *Resolver) StripCredentials(h http.Header) {
-	if values := h["Authorization"]; slices.ContainsFunc(values, res.OwnIdentity) || slices.ContainsFunc(values, holdsOurs) ||
+	if len(h) == 0 {
+		return
+	}
+	if values := h["Authorization"]; slices.ContainsFunc(values, holdsOurs) || slices.ContainsFunc(values, res.OwnIdentity) ||
 		len(values) > 0 && !authorization(values).Sent {
 		delete(h, "Authorization")
 	}
