@@ -24,10 +24,10 @@ type Subject struct {
 
 // Decision is the answer to one question of access.
 type Decision struct {
-	Allowed bool
 	// Grant decided: an allow if allowed, else the exception that refused, or nil if nothing matched.
 	// The pattern of a role's grant has its scope filled in, and is cut down to it.
-	Grant *Grant
+	Grant   *Grant
+	Allowed bool
 	// OnlyAnonymous says that it is allowed, but would not be without what anonymous is given.
 	OnlyAnonymous bool
 	// OutOfScope says that it is refused although Grant allows it, because of the token's scope.

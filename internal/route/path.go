@@ -70,33 +70,34 @@ func (p *path) parse(raw string) error {
 	return nil
 }
 
-// The marks of a byte in a path. A slash's own is one bit below what it rules out next.
+// byteRule has the marks of a byte, and those that the next byte of a simple path must not have.
+type byteRule struct{ marks, barred uint8 }
+
 const (
-	isSlash = 1 << iota
-	notAfterSlash
-	notSimple
+	notSimple = 1 << iota
+	slashOrDot
 )
 
-var marks = func() (table [256]uint8) {
+var byteRules = func() (table [256]byteRule) {
 	for c := range table {
-		table[c] = notSimple
+		table[c] = byteRule{notSimple, notSimple}
 	}
 	for _, c := range "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_~+:@=," {
-		table[c] = 0
+		table[c].marks = 0
 	}
-	table['/'], table['.'] = isSlash|notAfterSlash, notAfterSlash
+	table['.'].marks, table['/'] = slashOrDot, byteRule{slashOrDot, notSimple | slashOrDot}
 	return table
 }()
 
 // isSimple is the fast path: nearly every real URL is its own clean form. The loop has no branch
 // that depends on the path, because the processor cannot guess where the slashes are.
 func isSimple(raw string) bool {
-	var all, pairs, previous uint8
+	var broken, barred uint8 = 0, notSimple
 	for i := range len(raw) {
-		mark := marks[raw[i]]
-		all, pairs, previous = all|mark, pairs|previous<<1&mark, mark
+		rule := &byteRules[raw[i]]
+		broken, barred = broken|rule.marks&barred, rule.barred
 	}
-	return all&notSimple == 0 && pairs&notAfterSlash == 0
+	return broken == 0
 }
 
 // checkDecoded refuses what servers read in different ways. A caching proxy pastes the decoded path

@@ -158,6 +158,10 @@ func (p *part) match(segment string, c *captures) bool {
 	if p.span == literal {
 		return segment == p.prefix
 	}
+	if p.prefix == "" && p.suffix == "" {
+		c[p.slot] = segment
+		return segment != ""
+	}
 	value, begins := strings.CutPrefix(segment, p.prefix)
 	value, ends := strings.CutSuffix(value, p.suffix)
 	c[p.slot] = value

@@ -59,7 +59,8 @@ func (a *Authority) authenticate(ctx context.Context, hash token.Hash, from neti
 }
 
 func (a *Authority) find(ctx context.Context, caller *Caller, hash token.Hash, from netip.Addr) error {
-	*caller = Caller{Principal: acl.Anonymous, Address: from, replica: a.replica, era: a.replica.Era()}
+	*caller = Caller{}
+	caller.Principal, caller.Address, caller.replica, caller.era = acl.Anonymous, from, a.replica, a.replica.Era()
 	t, o, err := a.replica.Find(ctx, hash, from)
 	if t == nil {
 		caller.Rejected = err == nil

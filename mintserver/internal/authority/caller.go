@@ -13,7 +13,8 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/workload"
 )
 
-// Caller is who makes one request. Its decisions always use the policy of the moment.
+// Caller is who makes one request. Its decisions always use the policy of the moment. The methods that
+// every artifact request calls take a pointer, only to spare a copy.
 type Caller struct {
 	Principal acl.Principal // acl.Anonymous without a valid credential
 	Address   netip.Addr
@@ -40,7 +41,7 @@ func (c Caller) Interactive() bool { return c.interactive }
 
 // TokenID is the id of the caller's token or session, or empty. For an identity token it names the
 // trust and the job.
-func (c Caller) TokenID() string {
+func (c *Caller) TokenID() string {
 	if c.token == nil {
 		return ""
 	}
@@ -60,9 +61,10 @@ func (c Caller) Token() *client.Token {
 }
 
 // Decide judges one resource. It does not allocate.
-func (c Caller) Decide(resource string, capability acl.Capability) (d acl.Decision) {
-	owner, scope := c.owner, c.scope()
-	c.replica.Read(func(m *model.Model) { d = m.SubjectOf(owner).Decide(resource, capability, scope) })
+func (c *Caller) Decide(resource string, capability acl.Capability) (d acl.Decision) {
+	c.replica.Read(func(m *model.Model) {
+		d = m.SubjectOf(c.owner).Decide(resource, capability, c.scope())
+	})
 	return d
 }
 
@@ -86,7 +88,7 @@ func (c Caller) Need(resource string, capabilities ...acl.Capability) error {
 	return Read(c, func(v permit.View) error { return v.Need(resource, capabilities...) })
 }
 
-func (c Caller) scope() acl.Scope {
+func (c *Caller) scope() acl.Scope {
 	if c.token == nil {
 		return nil
 	}

@@ -126,7 +126,7 @@ func only(values []string) string {
 // asAsked makes r stand for the client's request. Its method decides whether a cookie counts, and a
 // certificate is the proxy's: it must not become the identity of all of that proxy's clients.
 func asAsked(r *http.Request, method string) *http.Request {
-	if !httpguts.ValidHeaderFieldName(method) {
+	if method != r.Method && !httpguts.ValidHeaderFieldName(method) {
 		method = r.Method
 	}
 	if method == r.Method && (r.TLS == nil || len(r.TLS.VerifiedChains) == 0) {

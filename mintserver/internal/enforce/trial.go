@@ -171,22 +171,22 @@ type verdict struct {
 }
 
 func (t *transit) decide(n *route.Need, c acl.Capability) verdict {
-	v := verdict{t.ask(n, n.Resource, c), c, n.Resource}
-	if excepted, found := t.exceptedSynonym(n, c); found && v.Allowed {
+	own := t.ask(n, n.Resource, c)
+	if !own.Allowed || len(n.Synonyms)+len(n.Aliases) == 0 {
+		return verdict{own, c, n.Resource}
+	}
+	if excepted, found := t.exceptedSynonym(n, c); found {
 		return excepted
 	}
-	if !v.Allowed || len(n.Aliases) == 0 {
-		return v
-	}
 	// Whoever wrote such a character into a grant meant the name as it stands.
-	meant := strings.ContainsAny(v.Grant.Pattern.String(), route.AliasCharacters)
+	meant := strings.ContainsAny(own.Grant.Pattern.String(), route.AliasCharacters)
 	for _, alias := range n.Aliases {
 		d := t.ask(n, alias, c)
 		if !d.Allowed && (!meant || d.Grant != nil && d.Grant.Effect == acl.Except) {
 			return verdict{d, c, alias}
 		}
 	}
-	return v
+	return verdict{own, c, n.Resource}
 }
 
 func (t *transit) ask(n *route.Need, resource string, c acl.Capability) acl.Decision {

@@ -16,19 +16,29 @@ func parseAddress(text string) netip.Addr {
 	return address.Unmap().WithZone("")
 }
 
+// peer is the address at the other end of r's connection. net/http wrote it, so the port needs no check.
+func peer(r *http.Request) netip.Addr {
+	if colon := strings.LastIndexByte(r.RemoteAddr, ':'); colon > 0 && r.RemoteAddr[0] != '[' {
+		if address, _ := netip.ParseAddr(r.RemoteAddr[:colon]); address.Is4() {
+			return address
+		}
+	}
+	return parseAddress(r.RemoteAddr)
+}
+
 func (res *Resolver) isProxy(address netip.Addr) bool {
 	return slices.ContainsFunc(res.proxies, func(p netip.Prefix) bool { return p.Contains(address) })
 }
 
 // Trusted reports whether r comes straight from a configured proxy.
 func (res *Resolver) Trusted(r *http.Request) bool {
-	return len(res.proxies) > 0 && res.isProxy(parseAddress(r.RemoteAddr))
+	return len(res.proxies) > 0 && res.isProxy(peer(r))
 }
 
 // ClientAddress follows X-Forwarded-For back from the peer to the first address that is not a
 // configured proxy's. What stands before that, the client may have written itself.
 func (res *Resolver) ClientAddress(r *http.Request) netip.Addr {
-	address := parseAddress(r.RemoteAddr)
+	address := peer(r)
 	if !res.isProxy(address) {
 		return address
 	}

@@ -4,6 +4,7 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+	"unique"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
@@ -27,7 +28,7 @@ const (
 type key struct {
 	principal  acl.Principal
 	path       string
-	caveat     client.Caveat
+	caveat     unique.Handle[client.Caveat] // zero for none, and no string to hash
 	extent     extent
 	capability acl.Capability
 	result     audit.Result
@@ -60,7 +61,11 @@ func keyOf(e *audit.Event, caveat client.Caveat) key {
 	if e.Whole {
 		reach = whole
 	}
-	return key{e.Principal, e.Resource, caveat, reach, e.Capability, e.Result}
+	var interned unique.Handle[client.Caveat]
+	if caveat != "" {
+		interned = unique.Make(caveat)
+	}
+	return key{e.Principal, e.Resource, interned, reach, e.Capability, e.Result}
 }
 
 // count allocates only for a key that is new, and a flood soon runs out of new keys.
@@ -80,7 +85,7 @@ func (t *tally) count(k key) {
 		k = t.knownFolderOr(k, repositoryDepth)
 	default:
 		if k = t.knownFolderOr(k, 0); fullness >= 6 && t.counts[k] == nil {
-			k.principal, k.path, k.caveat = client.OtherPrincipals, "", ""
+			k.principal, k.path, k.caveat = client.OtherPrincipals, "", unique.Handle[client.Caveat]{}
 		}
 	}
 	if !t.hit(k) {
@@ -151,7 +156,10 @@ func storable(path string) string {
 func (k key) entry() client.TrafficEntry {
 	e := client.TrafficEntry{
 		Principal: string(k.principal), Resource: k.path, Extent: extents[k.extent],
-		Capability: client.Capability(k.capability.String()), Outcome: client.Outcome(k.result.String()), Caveat: k.caveat,
+		Capability: client.Capability(k.capability.String()), Outcome: client.Outcome(k.result.String()),
+	}
+	if k.caveat != (unique.Handle[client.Caveat]{}) {
+		e.Caveat = k.caveat.Value()
 	}
 	if k.extent == coarse {
 		e.Resource = under(k.path)
