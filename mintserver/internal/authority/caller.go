@@ -13,8 +13,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/workload"
 )
 
-// Caller is who makes one request. Its decisions always use the policy of the moment. The methods that
-// every artifact request calls take a pointer, only to spare a copy.
+// Caller is who makes one request. Its decisions always use the policy of the moment.
 type Caller struct {
 	Principal acl.Principal // acl.Anonymous without a valid credential
 	Address   netip.Addr
@@ -41,7 +40,7 @@ func (c Caller) Interactive() bool { return c.interactive }
 
 // TokenID is the id of the caller's token or session, or empty. For an identity token it names the
 // trust and the job.
-func (c *Caller) TokenID() string {
+func (c Caller) TokenID() string {
 	if c.token == nil {
 		return ""
 	}
@@ -60,7 +59,7 @@ func (c Caller) Token() *client.Token {
 	}))
 }
 
-// Decide judges one resource. It does not allocate.
+// Decide judges one resource. It does not allocate, and takes a pointer only to spare a copy.
 func (c *Caller) Decide(resource string, capability acl.Capability) (d acl.Decision) {
 	c.replica.Read(func(m *model.Model) {
 		d = m.SubjectOf(c.owner).Decide(resource, capability, c.scope())

@@ -15,6 +15,7 @@ import (
 	"net/http/httputil"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -117,7 +118,7 @@ func (g *Gateway) rewrite(r *httputil.ProxyRequest) {
 		}
 	}
 	// Set here, after the headers that the client named in Connection have gone.
-	if name, value := g.config.Vouched(r.In.Context()); value != "" {
+	if name, value := g.config.Vouched(r.In.Context()); value != "" && !slices.Equal(r.Out.Header[name], []string{value}) {
 		r.Out.Header[name] = []string{value}
 	}
 	if g.config.Authorization != "" {

@@ -9,7 +9,9 @@ import (
 )
 
 func parseAddress(text string) netip.Addr {
-	if withPort, err := netip.ParseAddrPort(text); err == nil {
+	// Only these can have a port, and a failed try would allocate its error.
+	if strings.HasPrefix(text, "[") || strings.Count(text, ":") == 1 {
+		withPort, _ := netip.ParseAddrPort(text)
 		return withPort.Addr().Unmap().WithZone("")
 	}
 	address, _ := netip.ParseAddr(text) // the zero address is nobody's
@@ -42,12 +44,13 @@ func (res *Resolver) ClientAddress(r *http.Request) netip.Addr {
 	if !res.isProxy(address) {
 		return address
 	}
-	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")) {
-		earlier := parseAddress(strings.TrimSpace(hop))
+	for hops := strings.Join(r.Header["X-Forwarded-For"], ","); hops != ""; {
+		comma := strings.LastIndexByte(hops, ',')
+		earlier := parseAddress(strings.TrimSpace(hops[comma+1:]))
 		if !earlier.IsValid() {
 			break
 		}
-		if address = earlier; !res.isProxy(address) {
+		if address, hops = earlier, hops[:max(comma, 0)]; !res.isProxy(address) {
 			break
 		}
 	}
