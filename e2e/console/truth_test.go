@@ -69,7 +69,7 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 
 		owner.open("/auth/").click("remote/team").shows("#open", "anyone may read here, except remote/team/keys/*").inspect("repository-owner")
 		owner.click("Who can publish").shows("#reach",
-			"docs-bot remote/team/docs/* write role docs", "trust nightly-job remote/team/nightly/* create write own grant",
+			"docs-bot remote/team/docs/* write role docs", "its trust nightly-job remote/team/nightly/* create write own grant",
 			"group:devs remote/team/people/{self}/* create", "remote/team/people/"+tomsID+"/* create through group:devs",
 			"All of it create write role owner, through group:leads", "!anonymous", "!other-job", "!lena")
 		admin.open("/auth/rollout").sees("Anyone may still read in a part of the remotes").inspect("rollout-partly")

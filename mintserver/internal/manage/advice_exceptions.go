@@ -85,6 +85,21 @@ func storedOverrides(v permit.View, grants []acl.Grant) []Warning {
 	return overrideWarnings(v, exceptions, func(g acl.Grant) []acl.Opening { return overrides(v.Model, g, budget) })
 }
 
+// fewChanges is as many as are worth comparing with each exception, to spare weighing most of those.
+const fewChanges = 16
+
+// mayBearOn is false if c is certain to change nothing in what an exception's pattern matches.
+func mayBearOn(c model.Change, p acl.Pattern) bool {
+	switch {
+	case p.UsesScope():
+	case c.Grant != nil:
+		return c.Grant.Pattern.UsesScope() || c.Grant.Pattern.Overlaps(p)
+	case c.Binding != nil:
+		return c.Binding.Scope == acl.Everywhere || p.IsAdmin() || c.Binding.Scope.Contents().Overlaps(p)
+	}
+	return true
+}
+
 // newOverrides warns of the new exceptions that are overridden, and of the old ones that the changes override.
 func newOverrides(v permit.View, changes []model.Change, budget *acl.Budget) []Warning {
 	var exceptions []acl.Grant
@@ -103,6 +118,9 @@ func newOverrides(v permit.View, changes []model.Change, budget *acl.Budget) []W
 	if len(widened)+len(joined) > 0 {
 		touched := map[acl.Principal]bool{}
 		for g := range v.Policy.Exceptions() {
+			if len(changes) <= fewChanges && !slices.ContainsFunc(changes, func(c model.Change) bool { return mayBearOn(c, g.Pattern) }) {
+				continue
+			}
 			if _, judged := touched[g.Principal]; !judged {
 				sources := v.Sources([]*model.Owner{{Identity: v.IdentityOf(g.Principal)}}, nil)
 				touched[g.Principal] = joined[g.Principal] || slices.ContainsFunc(sources, func(p acl.Principal) bool { return widened[p] })
