@@ -3,7 +3,6 @@ package stack
 import (
 	"crypto/tls"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -21,7 +20,8 @@ type Front struct {
 	Server  *harness.Server
 }
 
-// Starter starts a front for the upstream at a URL. flags are added to those of aapi serve.
+// Starter starts a front for the upstream at a URL. flags are added to those of aapi serve,
+// or to its environment if they start with AUTH_.
 type Starter func(t testing.TB, upstream string, flags ...string) *Front
 
 // Fronts are the ways to enforce, by name.
@@ -38,24 +38,36 @@ func (f *Front) TLS(certificate ...tls.Certificate) *tls.Config {
 	return &tls.Config{RootCAs: f.CA.Pool(), Certificates: certificate, MinVersion: tls.VersionTLS12}
 }
 
+func startServer(t testing.TB, flags []string, options harness.ServerOptions) *harness.Server {
+	t.Helper()
+	for _, flag := range flags {
+		if strings.HasPrefix(flag, "AUTH_") {
+			options.Env = append(options.Env, flag)
+		} else {
+			options.Args = append(options.Args, flag)
+		}
+	}
+	server := harness.StartServer(t, options)
+	server.LockDown(t)
+	return server
+}
+
 // StartGateway starts aapi serve as a gateway.
 func StartGateway(t testing.TB, upstream string, flags ...string) *Front {
 	t.Helper()
 	f := newFront(t)
-	f.Server = harness.StartServer(t, harness.ServerOptions{Address: f.Address, TLS: f.TLS(), Args: slices.Concat([]string{
+	f.Server = startServer(t, flags, harness.ServerOptions{Address: f.Address, TLS: f.TLS(), Args: []string{
 		"--enforce", "--upstream", upstream, "--tls-cert", f.Cert.CertFile, "--tls-key", f.Cert.KeyFile,
-	}, flags)})
-	f.Server.LockDown(t)
+	}})
 	return f
 }
 
 // startAsked starts the server that a proxy asks, and fits the proxy's sample file to the test.
 func (f *Front) startAsked(t testing.TB, sample, upstream string, flags []string) string {
 	t.Helper()
-	f.Server = harness.StartServer(t, harness.ServerOptions{Args: slices.Concat([]string{
+	f.Server = startServer(t, flags, harness.ServerOptions{Args: []string{
 		"--enforce", "--public-url", f.URL, "--trusted-proxies", "127.0.0.1", "--probe-url", upstream,
-	}, flags)})
-	f.Server.LockDown(t)
+	}})
 	return Adapt(t, ReadFile(t, filepath.Join(projectRoot, sample)),
 		"127.0.0.1:8080", f.Server.Address,
 		"127.0.0.1:8000", strings.TrimPrefix(upstream, "http://"),
