@@ -47,7 +47,6 @@ func TestAPrivateArtifactLeadsToTheLoginPageAndBack(t *testing.T) {
 		logOut := func() { b.open("/auth/").click("Log out") }
 
 		const report = "/team/a%20b.html?x=1&y=%2F"
-		b.open(report).inspect("login-for-artifact")
 		logIn(report)
 		b.awaitText("the report")
 		if at, origin := evaluate[string](b, "location.href"), evaluate[string](b, "window.origin"); at != front.URL+report || origin != "null" {
@@ -62,9 +61,15 @@ func TestAPrivateArtifactLeadsToTheLoginPageAndBack(t *testing.T) {
 		logOut()
 		logIn("/team/app.bin")
 		harness.WaitFor(t, "the download", func() error { return os.Remove(filepath.Join(downloads, "app.bin")) })
-		b.sees("You are logged in").inspect("onward")
+		b.sees("You are logged in")
+		if name == "gateway" {
+			b.inspect("onward")
+			logOut()
+			b.open(report).inspect("login-for-artifact")
+		} else {
+			logOut()
+		}
 
-		logOut()
 		provider.LogInAs("olive")
 		b.open(report).click("Continue with single sign-on").sees("the report")
 		logOut()

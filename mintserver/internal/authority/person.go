@@ -30,6 +30,8 @@ type Login struct {
 	Groups      []string // names that cannot be a group's are dropped
 	// Admitted are the groups of which the person must be in one, unless there are none.
 	Admitted []string
+	// KeptFor, if set, is the only provider whose newcomer may have this name and the grants that wait for it.
+	KeptFor model.Provider
 }
 
 // ErrNotAdmitted is in the refusal of a person who is in none of the groups that may log in.
@@ -112,6 +114,9 @@ const suffixLength = 6
 // since been renamed.
 func (l Login) newUser(m *model.Model, now time.Time) (model.User, error) {
 	user := model.User{Principal: acl.Principal("user:" + l.ID), OwnerID: rand.Text(), Provider: l.Provider, Subject: l.ID, CreatedAt: now}
+	if l.KeptFor != "" && l.KeptFor != l.Provider {
+		return user, refusal.Forbidden("the name %q is kept for the %s user", l.ID, l.KeptFor)
+	}
 	holder := m.Owners[user.Principal]
 	if holder == nil {
 		return user, nil

@@ -5,7 +5,6 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 )
 
 // Directory checks passwords.
@@ -57,12 +56,4 @@ func (s *Service) directoryFor(user string) (kind model.Provider) {
 		}
 	}
 	return kind
-}
-
-// checkNameIsFree keeps a name in a roster, and the grants that wait for it, from other providers' newcomers.
-func (s *Service) checkNameIsFree(kind model.Provider, id string) error {
-	if listed, _ := s.listing(id); listed != "" && listed != kind && s.authority.ProviderOf(id) != kind {
-		return refusal.Forbidden("the name %q is kept for the %s user", id, listed)
-	}
-	return nil
 }

@@ -95,4 +95,11 @@ func TestNobodyTakesOverAnotherProvidersName(t *testing.T) {
 	must(r.admit(t.Context(), model.OIDC, provider.Person{ID: "oscar", Subject: "2"}, netip.Addr{}))
 	write("oscar", "filed")
 	r.want("oscar", "filed", here, "rejected")
+
+	// A line locks nobody out who is merely renamed to its name.
+	write("otto", "filed")
+	r.refreshRosters()
+	if got, err := r.admit(t.Context(), model.OIDC, provider.Person{ID: "otto", Subject: "2"}, netip.Addr{}); got.Principal != "user:oscar" {
+		t.Errorf("got %s, %v", got.Principal, err)
+	}
 }

@@ -36,17 +36,15 @@ func (s *Service) rejected(ctx context.Context, from netip.Addr) (authority.Call
 }
 
 func (s *Service) loginOf(kind model.Provider, p provider.Person) authority.Login {
+	keptFor, _ := s.listing(p.ID)
 	return authority.Login{
-		Provider: kind, ID: p.ID, Subject: p.Subject, Formerly: p.Formerly,
+		Provider: kind, ID: p.ID, Subject: p.Subject, Formerly: p.Formerly, KeptFor: keptFor,
 		DisplayName: p.DisplayName, Email: p.Email, Groups: p.Groups, Admitted: s.options.LoginGroups,
 	}
 }
 
 // admit creates the user or brings them up to date, and keeps what it takes to ask about them again.
 func (s *Service) admit(ctx context.Context, kind model.Provider, p provider.Person, from netip.Addr) (authority.Caller, error) {
-	if err := s.checkNameIsFree(kind, p.ID); err != nil {
-		return authority.Caller{}, err
-	}
 	caller, err := s.authority.LogIn(ctx, s.loginOf(kind, p), from)
 	if taken, ok := errors.AsType[authority.NameTakenError](err); ok && s.noticeRename(ctx, taken.Holder) {
 		caller, err = s.authority.LogIn(ctx, s.loginOf(kind, p), from)

@@ -61,6 +61,7 @@ func TestAZotImportNamesEverySettingThatItDoesNotCarryOver(t *testing.T) {
 		{"http.auth.openid.providers", "{github: {}, gitlab: {}}", "one OIDC provider"},
 		{"http.auth.bearer.oidc", "[{issuer: a}, {claimMapping: {validations: [x]}}]", "claimMapping.validations"},
 		{"http.port", "5000", "nobody could log in"},
+		{"http.auth.htpasswd.path", "users", "set AUTH_HTPASSWD_FILE to this file"},
 	} {
 		require.Contains(t, importZotWith(t, tc[0], tc[1]).stderr, tc[2])
 	}
