@@ -70,9 +70,9 @@ func (r *rule) matchQuery(q *lazyQuery, c *captures) (bool, error) {
 // checkCaptures holds to the rules for paths what those have not seen: values from the query, and
 // what is left of a segment such as ...git.
 func (r *rule) checkCaptures(c *captures) error {
-	for i := range r.path.parts {
-		if p := &r.path.parts[i]; p.span == oneSegment && (p.prefix != "" || p.suffix != "") {
-			if err := checkCaptured(p, c); err != nil {
+	for _, p := range r.path.parts {
+		if p.carves() {
+			if err := checkCaptured(&p, c); err != nil {
 				return fmt.Errorf("{%s} in the path: %w", p.name, err)
 			}
 		}

@@ -36,6 +36,8 @@ type rule struct {
 	query          []parameter
 	// trailing says that the resource is the end of the path, so that it need not be put together.
 	trailing bool
+	// carves says that a placeholder takes a value from the query, or only part of a segment.
+	carves bool
 }
 
 func newTable(name string, rows []row) *Table {
@@ -56,6 +58,7 @@ func (t *Table) addBuiltIn(rows []row) {
 }
 
 func (t *Table) add(r *rule) {
+	r.carves = len(r.query) > 0 || slices.ContainsFunc(r.path.parts, part.carves)
 	t.ordered = append(t.ordered, r)
 	for letter := range t.rules {
 		if r.path.head == "" || int(firstLetter(r.path.head)) == letter {
@@ -201,7 +204,10 @@ func (r *rule) fill(req *Request, method string, p *path, c *captures, rawQuery 
 	if p.intact != noEncodedSlash && p.intact < r.fixedSegments(p) {
 		return errEncodedSlash
 	}
-	if err := r.checkCaptures(c); err != nil || r.access == 0 {
+	if r.carves {
+		err = r.checkCaptures(c)
+	}
+	if err != nil || r.access == 0 {
 		return err
 	}
 	if req.Need.Access, req.Need.Extent = r.access, r.extent; r.trailing {

@@ -27,6 +27,9 @@ type part struct {
 	slot           int // in captures
 }
 
+// carves reports whether p's placeholder takes only part of its segment.
+func (p part) carves() bool { return p.span == oneSegment && p.prefix+p.suffix != "" }
+
 // template is a path or a resource with placeholders.
 type template struct {
 	// head is the segments before the first placeholder.

@@ -63,8 +63,8 @@ func WellFormed(text string) bool {
 	if len(text) != Length || text[:len(Prefix)] != Prefix {
 		return false
 	}
-	for i := len(Prefix); i < Length; i++ {
-		if !base62[text[i]] {
+	for i, j := len(Prefix), Length-1; i <= j; i, j = i+1, j-1 { // from both ends, which halves the turns
+		if !base62[text[i]] || !base62[text[j]] {
 			return false
 		}
 	}

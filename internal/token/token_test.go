@@ -68,3 +68,12 @@ func FuzzFromHeader(f *testing.F) {
 		}
 	})
 }
+
+func TestEveryDigitOfATokenIsChecked(t *testing.T) {
+	whole := token.New()
+	for i := range whole {
+		if damaged := whole[:i] + "!" + whole[i+1:]; token.WellFormed(damaged) {
+			t.Errorf("a wrong byte at %d passed", i)
+		}
+	}
+}

@@ -55,7 +55,7 @@ type Enforcer struct {
 	Authority *authority.Authority
 	Keys      *signed.Keys
 	Recorder  audit.Recorder
-	// Traffic, which may be nil, hears of a decision later than Recorder: with the upstream's answer.
+	// Traffic, which may be nil, hears of some decisions later than Recorder: with the upstream's answer.
 	Traffic *traffic.Summary
 	Log     *slog.Logger
 }

@@ -42,14 +42,14 @@ func (t *trial) requireByExistence(n *route.Need) *refusal {
 	}
 	if create.Allowed {
 		if refused := t.lock(lockName(n)); refused != nil {
-			t.record(n, create, audit.Undecided)
+			t.record(n, create.capability, create.Grant, audit.Undecided)
 			return refused
 		}
 	}
 	found, err := t.exists(n)
 	switch {
 	case errors.Is(err, errUnreachable) && t.Enforcing:
-		t.record(n, create, audit.Undecided)
+		t.record(n, create.capability, create.Grant, audit.Undecided)
 		return unavailable(n.Resource + ": " + err.Error())
 	case err != nil:
 		return t.requireBoth(n, create, write).because(err.Error())

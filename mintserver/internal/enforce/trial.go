@@ -135,11 +135,11 @@ func (t *trial) require(n *route.Need) *refusal {
 	c, single := n.Access.Capability()
 	switch {
 	case t.undecided != nil && single:
-		t.record(n, verdict{capability: c}, audit.Undecided)
+		t.record(n, c, nil, audit.Undecided)
 		return errUndecided
 	case t.undecided != nil:
-		t.record(n, verdict{capability: acl.Create}, audit.Undecided)
-		t.record(n, verdict{capability: acl.Write}, audit.Undecided)
+		t.record(n, acl.Create, nil, audit.Undecided)
+		t.record(n, acl.Write, nil, audit.Undecided)
 		return errUndecided
 	case single:
 		return t.conclude(n, t.decide(n, c))
@@ -200,25 +200,25 @@ func (t *transit) ask(n *route.Need, resource string, c acl.Capability) acl.Deci
 func (t *trial) conclude(n *route.Need, v verdict) *refusal {
 	switch {
 	case v.Allowed && v.OnlyAnonymous:
-		t.record(n, v, audit.OnlyAnonymous)
+		t.record(n, v.capability, v.Grant, audit.OnlyAnonymous)
 		return nil
 	case v.Allowed:
 		t.private = true
-		t.record(n, v, audit.Allowed)
+		t.record(n, v.capability, v.Grant, audit.Allowed)
 		return nil
 	case t.Enforcing:
-		t.record(n, v, audit.Denied)
+		t.record(n, v.capability, v.Grant, audit.Denied)
 	default:
-		t.record(n, v, audit.WouldDeny)
+		t.record(n, v.capability, v.Grant, audit.WouldDeny)
 	}
 	return t.lacks(route.Access(v.capability), n, v)
 }
 
-func (t *trial) record(n *route.Need, v verdict, result audit.Result) {
-	e := audit.Event{Capability: v.capability, Grant: v.Grant, Result: result}
+func (t *trial) record(n *route.Need, c acl.Capability, deciding *acl.Grant, result audit.Result) {
+	e := audit.Event{Capability: c, Grant: deciding, Result: result}
 	if t.describe(&e, n); !t.pending.hold(n, &e) {
-		t.Recorder.Record(e)
 		t.count(&e)
+		t.Recorder.Record(e)
 	}
 }
 
@@ -229,7 +229,7 @@ func (t *transit) describe(e *audit.Event, n *route.Need) {
 }
 
 // recordBare records a request that is about no resource.
-func (t *trial) recordBare(result audit.Result) { t.record(&route.Need{}, verdict{}, result) }
+func (t *trial) recordBare(result audit.Result) { t.record(&route.Need{}, 0, nil, result) }
 
 // judgeMount returns why the blob may not be taken from where the request says.
 func (t *trial) judgeMount() *refusal {

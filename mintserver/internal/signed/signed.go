@@ -161,5 +161,8 @@ func Join(query, signature string) string {
 
 // In reports whether text, such as a Referer, holds a signed link.
 func In(text string) bool {
+	if strings.IndexByte(text, '=') < 0 && strings.IndexByte(text, '%') < 0 {
+		return false // nearly every path
+	}
 	return strings.Contains(text, Parameter) && strings.Contains(percent.Decode(text), Parameter+"=")
 }
