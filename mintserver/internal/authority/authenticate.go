@@ -17,8 +17,15 @@ func (a *Authority) Anonymous(ctx context.Context, from netip.Addr) (Caller, err
 	return a.anonymous(from), err
 }
 
-func (a *Authority) anonymous(from netip.Addr) Caller {
-	return Caller{Principal: acl.Anonymous, Address: from, replica: a.replica, era: a.replica.Era()}
+func (a *Authority) anonymous(from netip.Addr) (caller Caller) {
+	a.reset(&caller, from)
+	return caller
+}
+
+// reset makes caller anonymous.
+func (a *Authority) reset(caller *Caller, from netip.Addr) {
+	*caller = Caller{}
+	caller.Principal, caller.Address, caller.replica, caller.era = acl.Anonymous, from, a.replica, a.replica.Era()
 }
 
 // Authenticate returns a well-formed token's owner, or the anonymous caller marked Rejected.
@@ -59,8 +66,7 @@ func (a *Authority) authenticate(ctx context.Context, hash token.Hash, from neti
 }
 
 func (a *Authority) find(ctx context.Context, caller *Caller, hash token.Hash, from netip.Addr) error {
-	*caller = Caller{}
-	caller.Principal, caller.Address, caller.replica, caller.era = acl.Anonymous, from, a.replica, a.replica.Era()
+	a.reset(caller, from)
 	t, o, err := a.replica.Find(ctx, hash, from)
 	if t == nil {
 		caller.Rejected = err == nil

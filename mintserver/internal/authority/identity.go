@@ -17,12 +17,11 @@ type Identities struct {
 	verifier  *workload.Verifier
 }
 
-// Authenticate returns the account that a trust gives to an identity token, or the anonymous caller
-// marked Rejected. sent is the token, or an Authorization header that may hold one.
-func (is *Identities) Authenticate(ctx context.Context, sent string, from netip.Addr) (Caller, error) {
-	caller := is.authority.anonymous(from)
-	err := caller.present(is.verifier.Find(ctx, sent, from))
-	return caller, err
+// AuthenticateInto makes caller the account that a trust gives to an identity token, or the anonymous
+// caller marked Rejected. sent is the token, or an Authorization header that may hold one.
+func (is *Identities) AuthenticateInto(ctx context.Context, caller *Caller, sent string, from netip.Addr) error {
+	is.authority.reset(caller, from)
+	return caller.present(is.verifier.Find(ctx, sent, from))
 }
 
 // present makes an anonymous caller the bearer of a pass, if there is one.

@@ -81,7 +81,7 @@ func (res *Resolver) ResolveInto(caller *authority.Caller, r *http.Request) (err
 		return err
 	}
 	if len(sent) >= shortestIdentity {
-		if *caller, err = res.byIdentity(r, sent); caller.Authenticated() || err != nil && res.credential(r.Header, values).Identity != "" {
+		if err = res.byIdentity(caller, r, sent); caller.Authenticated() || err != nil && res.credential(r.Header, values).Identity != "" {
 			return err
 		}
 	}
@@ -92,7 +92,8 @@ func (res *Resolver) ResolveInto(caller *authority.Caller, r *http.Request) (err
 // ResolveCredential is [Resolver.Resolve] with credential in place of the headers' own.
 func (res *Resolver) ResolveCredential(r *http.Request, credential token.Credential) (caller authority.Caller, err error) {
 	if credential.Identity != "" {
-		return res.byIdentity(r, credential.Identity)
+		err = res.byIdentity(&caller, r, credential.Identity)
+		return caller, err
 	}
 	if from := res.ClientAddress(r); credential.Token != "" {
 		caller, err = res.authority.Authenticate(r.Context(), credential.Token, from)

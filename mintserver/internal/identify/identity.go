@@ -11,10 +11,10 @@ import (
 const shortestIdentity = 140
 
 // byIdentity takes the token, or an Authorization header as it came, which spares a known token all decoding.
-func (res *Resolver) byIdentity(r *http.Request, sent string) (authority.Caller, error) {
-	caller, err := res.authority.Identities.Authenticate(r.Context(), sent, res.ClientAddress(r))
+func (res *Resolver) byIdentity(caller *authority.Caller, r *http.Request, sent string) error {
+	err := res.authority.Identities.AuthenticateInto(r.Context(), caller, sent, res.ClientAddress(r))
 	caller.Certified = certified(r)
-	return caller, err
+	return err
 }
 
 // OwnIdentity reports whether text holds an identity token that is meant for this server. Any other

@@ -64,7 +64,8 @@ func TestWhatIsRememberedEndsInTime(t *testing.T) {
 	require.NoError(t, err)
 	acceptedAt := func(second int64, identity string) bool {
 		now.Store(began + second)
-		caller, err := a.Identities.Authenticate(ctx, identity, netip.Addr{})
+		var caller authority.Caller
+		err := a.Identities.AuthenticateInto(ctx, &caller, identity, netip.Addr{})
 		require.NoError(t, err)
 		return caller.Authenticated()
 	}
