@@ -39,6 +39,7 @@ func TestPuttingAgainUpdates(t *testing.T) {
 		want[1].User.Email, want[1].User.KnownAs, want[1].User.Subject, want[1].User.OwnerID = "z@example.org", "zo", "008", "3"
 		want[2].Group.Description = "Others"
 		want[4].Role.Disabled, want[4].Role.Description = false, ""
+		want[5].Trust.ID, want[5].Trust.Description, want[5].Trust.Audience = "4", "", "others"
 		apply(t, s, want...)
 		if loaded, _ := load(t, s); !reflect.DeepEqual(loaded, want) {
 			t.Errorf("loaded %+v", loaded)

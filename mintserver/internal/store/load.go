@@ -9,7 +9,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
-// Load calls apply with every account, user, group, role, binding, grant and trust of one moment,
+// Load calls apply with every account, user, group, role, trust, binding and grant of one moment,
 // and returns that moment's position in the feed.
 func (s *Store) Load(ctx context.Context, apply func(model.Change)) (Position, error) {
 	options := &sql.TxOptions{ReadOnly: true}

@@ -29,12 +29,17 @@ func TestADatabaseOfANewerReleaseIsRefused(t *testing.T) {
 	})
 }
 
+// backToFirstFormat undoes every migration but the first.
+const backToFirstFormat = `DROP TABLE auth_traffic; DROP TABLE auth_traffic_timeline; DROP TABLE auth_token_lines;
+	DROP TABLE auth_trusts; DROP TABLE auth_rechecks;
+	ALTER TABLE auth_users DROP COLUMN email; ALTER TABLE auth_users DROP COLUMN known_as;
+	DELETE FROM ` + versionTable + ` WHERE version_id >= 2`
+
 func TestAnOlderDatabaseIsMigratedWithItsRows(t *testing.T) {
 	eachLocation(t, func(t *testing.T, location string) {
 		old := open(t, location)
 		row := addToken(t, old, newToken("ci"))
-		execute(t, old, `DROP TABLE auth_traffic; DROP TABLE auth_traffic_timeline; DROP TABLE auth_token_lines;
-			DELETE FROM `+versionTable+` WHERE version_id >= 2`)
+		execute(t, old, backToFirstFormat)
 		s, err := Open(t.Context(), location, Maintain)
 		check(t, err)
 		defer s.Close()
@@ -119,8 +124,7 @@ func TestAStartAwaitsAnothersMigrationOutsideTheDatabase(t *testing.T) {
 	t.Parallel()
 	location := pgtest.URL(t)
 	other := open(t, location)
-	execute(t, other, `DROP TABLE auth_traffic; DROP TABLE auth_traffic_timeline; DROP TABLE auth_token_lines;
-			DELETE FROM `+versionTable+` WHERE version_id >= 2`)
+	execute(t, other, backToFirstFormat)
 	migrating, err := other.writes.db.Begin()
 	check(t, err)
 	_, err = migrating.Exec(`SELECT pg_advisory_xact_lock($1)`, int64(migrationLock))

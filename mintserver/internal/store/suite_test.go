@@ -11,6 +11,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/trust"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
@@ -111,6 +112,9 @@ func oneOfEach() []model.Change {
 		{Group: &model.Group{Principal: "group:dev", Description: "Developers"}},
 		{Member: &model.Member{Group: "group:dev", Member: "user:zoë"}},
 		{Role: &model.Role{Principal: "role:puller", Description: "Pulls", Disabled: true}},
+		{Trust: &model.Trust{Name: "jobs", ID: "3", Description: "it's $1", Account: "ci", OwnerID: "1", CreatedAt: noon, Rule: trust.Rule{
+			Source: trust.Source{Issuer: "https://id.example.com"}, Audience: "artifacts", Claims: map[string]string{"ref": `"a"\*`}, TTL: time.Hour,
+		}}},
 		{Binding: &acl.Binding{Principal: "ci", Role: "role:puller", Scope: "remote/hub"}},
 		readGrant("ci", "remote/hub/*"),
 	}

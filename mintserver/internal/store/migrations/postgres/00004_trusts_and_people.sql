@@ -1,5 +1,16 @@
 -- +goose Up
 
+-- A token that came from a trust has OWNER+TRUST as its owner_id, and is valid while both ids exist.
+CREATE TABLE auth_trusts (
+    name        TEXT COLLATE "C" PRIMARY KEY,
+    id          TEXT NOT NULL, -- changes when the trust is narrowed
+    description TEXT NOT NULL,
+    account     TEXT NOT NULL,
+    owner_id    TEXT NOT NULL, -- the account's
+    rule        TEXT NOT NULL, -- JSON: the issuer, keys, audience, claims, scope and ttl
+    created_at  TIMESTAMPTZ NOT NULL
+);
+
 ALTER TABLE auth_users ADD COLUMN email TEXT NOT NULL DEFAULT '';
 ALTER TABLE auth_users ADD COLUMN known_as TEXT NOT NULL DEFAULT ''; -- the provider's present name, if it is not id
 
