@@ -152,7 +152,7 @@ func (c *Client) attempt(ctx context.Context, what call, body []byte) (int, []by
 	if int64(len(answer)) > limit {
 		return 0, nil, errAnswerTooLarge
 	}
-	passOnWarnings(resp)
+	passOnWarnings(resp.Header)
 	return resp.StatusCode, answer, nil
 }
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// WarningsHeader, with any value in a request, asks for warnings. The answer then has the header once
+// WarningsHeader asks for warnings, with any value, in a request. The answer then has the header once
 // for each, escaped as a value in a query is.
 const WarningsHeader = "Aapi-Warnings"
 
@@ -21,15 +21,15 @@ func WithWarnings(ctx context.Context, warn func(warning string)) context.Contex
 }
 
 // askForWarnings returns the function that passes on those in the answer to req.
-func askForWarnings(req *http.Request) func(*http.Response) {
+func askForWarnings(req *http.Request) func(http.Header) {
 	warn, _ := req.Context().Value(warningsKey{}).(func(string))
 	if warn == nil {
-		return func(*http.Response) {}
+		return func(http.Header) {}
 	}
 	req.Header.Set(WarningsHeader, "true")
-	return func(resp *http.Response) {
+	return func(answer http.Header) {
 		// A proxy may have joined the lines with commas.
-		for escaped := range strings.SplitSeq(strings.Join(resp.Header.Values(WarningsHeader), ","), ",") {
+		for escaped := range strings.SplitSeq(strings.Join(answer.Values(WarningsHeader), ","), ",") {
 			if warning, err := url.QueryUnescape(strings.TrimSpace(escaped)); err == nil && warning != "" {
 				warn(warning)
 			}

@@ -104,7 +104,7 @@ func (s *Survey) sift(set *ruleSet) []*Grant {
 func (s *Survey) open(set *ruleSet, allow *Grant, excepts []*Grant, self string) (o Opening, open bool) {
 	part, meets := allow.Pattern.shapeFor(self).meet(s.region.shape)
 	adminOnly := part.guarded()
-	if !meets || adminOnly && !(allow.Pattern.IsAdmin() && s.region.shape.guarded()) {
+	if !meets || adminOnly && (!allow.Pattern.IsAdmin() || !s.region.shape.guarded()) {
 		return o, false
 	}
 	o = Opening{Region: part.region(), Capability: allow.Capability, Grantee: allow.Principal}

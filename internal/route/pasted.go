@@ -17,10 +17,10 @@ type Pasted struct{ origin, path, query string }
 
 var (
 	// urlStart is what no resource begins with: a scheme, a host, a slash, or the top of an API.
-	urlStart      = regexp.MustCompile(`^([A-Za-z][\w+.-]*://|[^/]*[.:]|localhost/|/|api/|v2/)`)
-	resourceStart = regexp.MustCompile(`^[./]*(remote|virtual|other|admin|\*)(/|$)`)
-	hostSyntax    = regexp.MustCompile(`^([^:]*|\[[^]]*\])(:\d*)?$`)
-	imageReference   = regexp.MustCompile(`^(/[a-z0-9._/-]+)(?::([\w.-]+))?(?:@(\w+:[0-9a-f]+))?$`)
+	urlStart       = regexp.MustCompile(`^([A-Za-z][\w+.-]*://|[^/]*[.:]|localhost/|/|api/|v2/)`)
+	resourceStart  = regexp.MustCompile(`^[./]*(remote|virtual|other|admin|\*)(/|$)`)
+	hostSyntax     = regexp.MustCompile(`^([^:]*|\[[^]]*\])(:\d*)?$`)
+	imageReference = regexp.MustCompile(`^(/[a-z0-9._/-]+)(?::([\w.-]+))?(?:@(\w+:[0-9a-f]+))?$`)
 
 	errBadHost = errors.New("this URL has no valid host: paste it without a user name and password")
 )

@@ -1,10 +1,11 @@
 package console
 
 import (
+	"strings"
+
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/manage"
-	"strings"
 )
 
 var suggestions = manage.Window{Limit: 200}

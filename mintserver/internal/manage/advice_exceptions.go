@@ -35,10 +35,10 @@ func overrides(m *model.Model, except acl.Grant, budget *acl.Budget) (found []ac
 
 // source words where an opening comes from, for the principal that has it.
 func source(o acl.Opening, who acl.Principal) string {
-	switch {
-	case o.Holder == o.Grantee:
+	switch o.Holder {
+	case o.Grantee:
 		return string(o.Holder)
-	case o.Holder == who:
+	case who:
 		return string(o.Grantee)
 	}
 	return fmt.Sprintf("%s (by %s)", o.Holder, o.Grantee)
