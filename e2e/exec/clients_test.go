@@ -18,6 +18,7 @@ const shortTTL = 10 * time.Second
 
 func (s site) testClients(t *testing.T) {
 	j := s.job(t, "clients", harness.Fields{"ttl": shortTTL.String()})
+	j.Provide(stack.Helm(t))
 	j.equip(t)
 	own := j.ownFiles(t)
 	harness.Require(t, "keytool", "apt-get install default-jre-headless")

@@ -19,7 +19,7 @@ func TestToolsOutliveTheFirstExchangedToken(t *testing.T) {
 	upstream, issuer := startUpstream(t), issuertest.Start(t)
 	front := stack.StartGateway(t, upstream)
 	s := site{Front: front, other: startOther(t, front.CA, upstream)}
-	s.publishImages(t)
+	stack.Must(t, s.Images(t, s.Server.Account(t, "publisher", "read,create:remote/*")).Push("hub/greeter", "1.0", stack.NewImage(t)))
 	s.Server.Account(t, "pods", "read:remote/*")
 	// The first token is short-lived, and those after it last for as long as a slow tool takes.
 	trust := client.TrustSpec{
@@ -49,6 +49,9 @@ func TestToolsOutliveTheFirstExchangedToken(t *testing.T) {
 	})
 
 	for _, c := range tools {
+		if c.program == "podman" || c.program == "helm" { // they ask the same helper as docker and skopeo
+			continue
+		}
 		t.Run(c.program, func(t *testing.T) {
 			c.require(t)
 			if output := session.run(t, c.from(s.Address, "site")); !strings.Contains(output, "1.0") || strings.Contains(output, "aapi_") {

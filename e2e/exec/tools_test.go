@@ -72,7 +72,6 @@ const refusal = `(?i)\bE?401\b|unauthorized|authentication required|could not re
 
 // equip makes every tool trust the test's certificates, keep to the home folder and call nothing else.
 func (j *job) equip(t *testing.T) {
-	j.Provide(stack.Helm(t))
 	for _, name := range []string{"SSL_CERT_FILE", "CURL_CA_BUNDLE", "PIP_CERT", "NODE_EXTRA_CA_CERTS", "GIT_SSL_CAINFO", "CARGO_HTTP_CAINFO"} {
 		j.Export(name + "=" + j.CA.CertFile)
 	}
