@@ -155,15 +155,19 @@ func TestATrustOnASharedIssuerMustPinAnOwner(t *testing.T) {
 		gitHubURL + "/an-enterprise": {"ref=main": firm},
 		"https://gitlab.com": {
 			"namespace_id=1": firm, "project_path=acme/*": loose, "sub=project_path:acme/app:*": loose,
+			"job_namespace_id=1": loose, "job_project_path=acme/*": loose, "job_project_id=1*": refused,
 			"namespace_path=acme*": refused, "ref_protected=true": refused, "repository_owner_id=1": refused,
 		},
-		"https://codeberg.org/api/actions": {"repository_owner_id=1": firm, "ref=main": refused},
-		"https://agent.buildkite.com":      {"organization_slug=acme": loose, "pipeline_slug=app": refused},
-		"https://app.terraform.io":         {"sub=organization:acme:*": loose, "terraform_workspace_name=prod": refused},
-		"https://accounts.google.com":      {"sub=1": firm, "email=*@p.iam.gserviceaccount.com": loose, "email=*@gmail.com": refused, "email=*.iam.gserviceaccount.com": refused},
-		"https://oidc.circleci.com":        {"oidc.circleci.com/project-id=1": firm, "/oidc.circleci.com~1project-id=1": firm, "sub=*": refused},
-		"https://oidc.circleci.com/org/1":  {"oidc.circleci.com/vcs-ref=main": firm},
-		"https://gitlab.example.com":       {"ref=main": firm, "sub=*": loose, "aud=artifacts": loose},
+		"https://codeberg.org/api/actions": {
+			"repository_owner_id=1": firm, "sub=repo:acme-9/*": loose, "sub=repo:acme-*/app-*": refused, "ref=main": refused,
+			"enterprise_id=1": refused, "sub=repository_id:1": refused,
+		},
+		"https://agent.buildkite.com":     {"organization_slug=acme": loose, "pipeline_slug=app": refused},
+		"https://app.terraform.io":        {"sub=organization:acme:*": loose, "terraform_workspace_name=prod": refused},
+		"https://accounts.google.com":     {"sub=1": firm, "email=ci@p.iam.gserviceaccount.com": loose, "email=*@gmail.com": refused, "email=*@gcp-sa-pubsub.iam.gserviceaccount.com": refused},
+		"https://oidc.circleci.com":       {"oidc.circleci.com/project-id=1": firm, "/oidc.circleci.com~1project-id=1": firm, "sub=*": refused},
+		"https://oidc.circleci.com/org/1": {"oidc.circleci.com/vcs-ref=main": firm},
+		"https://gitlab.example.com":      {"ref=main": firm, "sub=*": loose, "aud=artifacts": loose},
 	} {
 		for claim, want := range claims {
 			require.Equal(t, want, judge(issuer, claim), "%s %s", issuer, claim)

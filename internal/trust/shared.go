@@ -21,6 +21,7 @@ type sharedIssuer struct {
 	tenants *regexp.Regexp // the paths on its host that belong to one customer each; nil if none do
 	ids     []pin          // the first is the one to advise
 	names   []pin          // which can be given up, and taken by someone else
+	hosts   []pin          // which say where a job runs, and not whose code it is
 }
 
 var (
@@ -37,16 +38,21 @@ func pins(form *regexp.Regexp, claims ...string) (list []pin) {
 
 func subject(form string) pin { return pin{"sub", regexp.MustCompile(form)} }
 
-// forge is GitHub or one that copies its claims. job_workflow_ref pins nobody: anyone can call a
-// public workflow.
-func forge(url string, tenants *regexp.Regexp) sharedIssuer {
+// forgejo has no id that can be told from a name in sub: acme-9 may be either. On it and on GitHub,
+// job_workflow_ref pins nobody, since anyone can call a public workflow.
+func forgejo(url string) sharedIssuer {
 	return sharedIssuer{
-		url: url, tenants: tenants,
-		ids: append(pins(exact, "repository_owner_id", "repository_id", "enterprise_id"),
-			subject(`^(repo:[^*/@:]+@\d+/|repository(_owner)?_id:\d+(:|$))`)),
-		names: append(pins(ownsPath, "repository_owner", "repository", "workflow_ref", "enterprise"),
-			subject(`^(repo:[^*/@:]+[/@]|repository_owner:[^*:]+(:|$))`)),
+		url: url, ids: pins(exact, "repository_owner_id", "repository_id"),
+		names: slices.Concat(pins(exact, "repository_owner"), pins(ownsPath, "repository", "workflow_ref"), []pin{subject(`^repo:[^*/@:]+/`)}),
 	}
+}
+
+func gitHub(tenants *regexp.Regexp) sharedIssuer {
+	s := forgejo("https://token.actions.githubusercontent.com")
+	s.tenants = tenants
+	s.ids = append(s.ids, pin{"enterprise_id", exact}, subject(`^(repo:[^*/@:]+@\d+/|repository(_owner)?_id:\d+(:|$))`))
+	s.names = append(s.names, pin{"enterprise", exact}, subject(`^(repo:[^*/@:]+@|repository_owner:[^*:]+(:|$))`))
+	return s
 }
 
 func terraform(url string) sharedIssuer {
@@ -56,23 +62,21 @@ func terraform(url string) sharedIssuer {
 	}
 }
 
-var (
-	oneSegment = regexp.MustCompile(`^/[\w-]+$`)
-	gitHub     = forge("https://token.actions.githubusercontent.com", oneSegment)
-)
+var oneSegment = regexp.MustCompile(`^/[\w-]+$`)
 
 // sharedIssuers is by host.
 var sharedIssuers = map[string]sharedIssuer{
-	"token.actions.githubusercontent.com": gitHub,
-	"github.com":                          {url: gitHub.url, ids: gitHub.ids, names: gitHub.names},
-	"codeberg.org":                        forge("https://codeberg.org/api/actions", nil),
-	"code.forgejo.org":                    forge("https://code.forgejo.org/api/actions", nil),
+	"token.actions.githubusercontent.com": gitHub(oneSegment),
+	"github.com":                          gitHub(nil),
+	"codeberg.org":                        forgejo("https://codeberg.org/api/actions"),
+	"code.forgejo.org":                    forgejo("https://code.forgejo.org/api/actions"),
 	"app.terraform.io":                    terraform("https://app.terraform.io"),
 	"app.eu.terraform.io":                 terraform("https://app.eu.terraform.io"),
 	"gitlab.com": {
 		url:   "https://gitlab.com",
-		ids:   append(pins(exact, "namespace_id", "project_id", "job_namespace_id", "job_project_id"), subject(`^project_id:\d+(:|$)`)),
-		names: append(pins(ownsPath, "namespace_path", "project_path", "job_namespace_path", "job_project_path"), subject(`^project_path:[^*/:]+/`)),
+		ids:   append(pins(exact, "namespace_id", "project_id"), subject(`^project_id:\d+(:|$)`)),
+		names: append(pins(ownsPath, "namespace_path", "project_path"), subject(`^project_path:[^*/:]+/`)),
+		hosts: append(pins(exact, "job_namespace_id", "job_project_id"), pins(ownsPath, "job_namespace_path", "job_project_path")...),
 	},
 	"agent.buildkite.com": {
 		url: "https://agent.buildkite.com", ids: pins(exact, "organization_id", "pipeline_id"),
@@ -92,7 +96,8 @@ var sharedIssuers = map[string]sharedIssuer{
 	},
 	"accounts.google.com": {
 		url: "https://accounts.google.com", ids: pins(exact, "sub"),
-		names: append(pins(exact, "hd"), pin{"email", regexp.MustCompile(`^[^*]+$|@[^*@]+\.iam\.gserviceaccount\.com$`)}),
+		// No pattern pins an email: Google's own agents for all customers share domains that look like a project's.
+		names: pins(exact, "hd", "email"),
 	},
 }
 
@@ -116,7 +121,7 @@ func (r Rule) pinnedBy(pins []pin) bool {
 }
 
 func (r Rule) checkOwner() error {
-	if s, ok := shared(r.Issuer); ok && !r.pinnedBy(s.ids) && !r.pinnedBy(s.names) {
+	if s, ok := shared(r.Issuer); ok && !r.pinnedBy(slices.Concat(s.ids, s.names, s.hosts)) {
 		return fmt.Errorf("%s signs for all its customers, so any of them could use this trust: add the claim %s, without a *", s.url, s.ids[0].claim)
 	}
 	return nil
@@ -135,7 +140,11 @@ type Looseness struct{ Risk, Cure string }
 // Looseness is nil if none is known.
 func (r Rule) Looseness() *Looseness {
 	if s, ok := shared(r.Issuer); ok && !r.pinnedBy(s.ids) {
-		return &Looseness{"the owner is known by name only, and a name can be given up and taken", "add the claim " + s.ids[0].claim}
+		risk := "the owner is known by name only, and a name can be given up and taken"
+		if !r.pinnedBy(s.names) && r.pinnedBy(s.hosts) {
+			risk = "a fork's merge request that is run in the owner's project matches too, with the fork's ref"
+		}
+		return &Looseness{risk, "add the claim " + s.ids[0].claim}
 	}
 	for name, pattern := range r.Claims {
 		if name = strings.TrimPrefix(name, "/"); name != "iss" && name != "aud" && strings.Trim(pattern, "*") != "" {

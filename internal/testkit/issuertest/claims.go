@@ -22,7 +22,8 @@ func GitHub() Claims {
 func GitLab() Claims {
 	return Claims{
 		"sub": "project_path:acme/app:ref_type:branch:ref:main", "namespace_id": "72", "namespace_path": "acme", "project_id": "20",
-		"project_path": "acme/app", "project_visibility": "private", "user_id": "5", "user_login": "release-bot",
+		"project_path": "acme/app", "job_namespace_id": "72", "job_namespace_path": "acme", "job_project_id": "20",
+		"job_project_path": "acme/app", "project_visibility": "private", "user_id": "5", "user_login": "release-bot",
 		"user_email": "release-bot@example.com", "user_access_level": "maintainer", "groups_direct": []string{"acme", "acme/release"},
 		"pipeline_id": "574", "pipeline_source": "push", "job_id": "302", "ref": "main", "ref_type": "branch", "ref_path": "refs/heads/main",
 		"ref_protected": "true", "runner_id": 12270852, "runner_environment": "gitlab-hosted", "sha": commit,
@@ -33,9 +34,9 @@ func GitLab() Claims {
 // Forgejo returns the claims of a Forgejo Actions job.
 func Forgejo() Claims {
 	return Claims{
-		"sub": "repo:acme/app:ref:refs/heads/main", "repository": "acme/app", "repository_id": "17", "repository_owner": "acme",
+		"sub": "repo:acme-3/app-17:ref:refs/heads/main", "repository": "acme/app", "repository_id": "17", "repository_owner": "acme",
 		"repository_owner_id": "3", "ref": "refs/heads/main", "ref_type": "branch", "ref_protected": "true", "head_ref": "", "base_ref": "",
-		"sha": commit, "event_name": "push", "actor": "release-bot", "run_id": "55", "run_number": "4", "run_attempt": "1",
+		"sha": commit, "event_name": "push", "actor": "release-bot", "actor_id": "8", "run_id": "55", "run_number": "4", "run_attempt": "1",
 		"workflow": "release.yml", "workflow_ref": "acme/app/.forgejo/workflows/release.yml@refs/heads/main",
 	}
 }
