@@ -13,16 +13,18 @@ import (
 // Covers reports whether r accepts every token that other does, and gives it as much for as long.
 // Where that is not plain to see, it is false.
 func (r Rule) Covers(other Rule) bool {
+	return r.NamesAllOf(other) && r.TTL >= other.TTL && r.covers(other.Source) && scopeCovers(r.Scope, other.Scope)
+}
+
+// NamesAllOf is [Rule.Covers] for the issuer, the audience and the claims alone.
+func (r Rule) NamesAllOf(other Rule) bool {
 	for name, pattern := range r.Claims {
 		// Only a * of r can match a * of other.
 		if narrower, asked := other.Claims[name]; !asked || !Matches(pattern, narrower) {
 			return false
 		}
 	}
-	if other.admitsForks() && !r.admitsForks() {
-		return false
-	}
-	return r.Audience == other.Audience && r.TTL >= other.TTL && r.covers(other.Source) && scopeCovers(r.Scope, other.Scope)
+	return r.Issuer == other.Issuer && r.Audience == other.Audience && (r.admitsForks() || !other.admitsForks())
 }
 
 // covers lets keys be added, so that an issuer's next key can be listed ahead of its use.

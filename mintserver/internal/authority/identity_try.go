@@ -57,6 +57,8 @@ func describeVerdict(v permit.View, verdict workload.Verdict) client.TrustTestRe
 		result.Reason = "no trust that you may read has its issuer"
 	case verdict.Reason != nil && (matched || len(verdict.Outcomes) == 0):
 		result.Reason = verdict.Reason.Error()
+	case matched && !v.SeesTrust(verdict.Chosen.Trust):
+		result.Reason = "an older trust, which you may not read, gives it another account: use another audience, or name a trust in the exchange"
 	case matched:
 		account := verdict.Chosen.Trust.Account
 		if o := v.Owners[account]; o == nil || o.Disabled {

@@ -30,12 +30,29 @@ func trustToWire(t *model.Trust) client.Trust {
 	return wire
 }
 
+// describeTrust also warns of an older trust that leaves this one no tokens, if the caller may read it.
+func describeTrust(caller authority.Caller, t *model.Trust) client.Trust {
+	wire := trustToWire(t)
+	return authority.Read(caller, func(v permit.View) client.Trust {
+		for _, other := range v.TrustsOfIssuer(t.Issuer) {
+			older := other.History.Latest(other.CreatedAt).Before(t.CreatedAt)
+			if older && other.Account != t.Account && other.Source == t.Source && other.NamesAllOf(t.Rule) && v.SeesTrust(other) {
+				wire.Warnings = append(wire.Warnings, fmt.Sprintf("claims: the older trust %s gives the same tokens the account %s, "+
+					"so this one counts only in an exchange that names it: give it another audience", other.Name, other.Account))
+				break
+			}
+		}
+		return wire
+	})
+}
+
 // trustToStore returns a spec as it is to be stored. It keeps the id of the trust that it replaces,
 // and so that trust's tokens, only if it allows all that they were given.
 func trustToStore(m *model.Model, spec trust.Spec, ownerID string, now time.Time) *model.Trust {
 	t := &model.Trust{Name: spec.Name, ID: rand.Text(), Description: spec.Description, Account: spec.Account, OwnerID: ownerID, Rule: spec.Rule, CreatedAt: now}
 	if old := m.Trusts[t.Name]; old != nil {
-		if t.CreatedAt = old.CreatedAt; old.OwnerID == ownerID && t.Covers(old.Rule) {
+		t.CreatedAt, t.History = old.CreatedAt, old.History.After(old.Rule, t.Rule, now)
+		if old.OwnerID == ownerID && t.Covers(old.Rule) {
 			t.ID = old.ID
 		}
 	}
@@ -78,7 +95,7 @@ func (m *Manager) putTrust(ctx context.Context, caller authority.Caller, in clie
 	if err != nil {
 		return client.Trust{}, false, err
 	}
-	return trustToWire(stored), created, nil
+	return describeTrust(caller, stored), created, nil
 }
 
 // Trust returns one trust.
@@ -87,7 +104,7 @@ func (m *Manager) Trust(_ context.Context, caller authority.Caller, name string)
 	if err != nil {
 		return client.Trust{}, err
 	}
-	return trustToWire(t), nil
+	return describeTrust(caller, t), nil
 }
 
 // Trusts lists the trusts of the accounts that the caller may read.

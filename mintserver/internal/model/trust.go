@@ -22,7 +22,8 @@ type Trust struct {
 	// OwnerID is the account's, so that the trust cannot pass to another account of that name.
 	OwnerID string `json:"owner_id"`
 	trust.Rule
-	CreatedAt time.Time `json:"created_at"`
+	History   trust.History `json:"history,omitempty"`
+	CreatedAt time.Time     `json:"created_at"`
 }
 
 // TrustsOfIssuer returns the trusts for tokens with this iss, oldest first. The list never changes, so

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/trust"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 )
 
@@ -18,8 +19,14 @@ const (
 		SELECT * FROM unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[]::timestamptz[])` + replaceTrust
 )
 
+// storedRule is the column rule.
+type storedRule struct {
+	trust.Rule
+	History trust.History `json:"history,omitempty"`
+}
+
 func ruleText(t *model.Trust) string {
-	text, _ := json.Marshal(t.Rule) // strings and a number cannot fail
+	text, _ := json.Marshal(storedRule{t.Rule, t.History}) // strings, a number and times of today cannot fail
 	return string(text)
 }
 
@@ -29,8 +36,10 @@ func scanTrust(rows *sql.Rows) (model.Change, error) {
 	if err := rows.Scan(&t.Name, &t.ID, &t.Description, &t.Account, &t.OwnerID, &rule, timeColumn{&t.CreatedAt}); err != nil {
 		return model.Change{}, err
 	}
-	if err := json.Unmarshal(rule, &t.Rule); err != nil {
+	var stored storedRule
+	if err := json.Unmarshal(rule, &stored); err != nil {
 		return model.Change{}, fmt.Errorf("the trust %s: %w", t.Name, err)
 	}
+	t.Rule, t.History = stored.Rule, stored.History
 	return model.Change{Trust: t}, nil
 }

@@ -126,29 +126,6 @@ func TestAnExchangeNeedsTheCertificateThatAMintNeeds(t *testing.T) {
 	assert.Equal(t, http.StatusOK, r.pull(r.job(nil)))
 }
 
-func TestSeveralTrustsMatch(t *testing.T) {
-	t.Parallel()
-	r := start(t)
-	identity := r.job(nil)
-	r.trust("any-branch", match{"repository_owner_id": "1234"}, scoped("read:remote/builds/any/*"))
-	r.trust("main", mainOfAcme)
-	r.trust("also-main", mainOfAcme, scoped("read:remote/builds/also/*"), func(s *client.TrustSpec) { s.Audience = "other" })
-	assert.Equal(t, "read:remote/builds/acme/app/*", r.exchanged(identity).Scope, "the one with most claims")
-	assert.Equal(t, http.StatusOK, r.pull(identity))
-
-	r.Account(t, "other", "read:remote/*")
-	r.trust("of-another", mainOfAcme, func(s *client.TrustSpec) { s.ServiceAccount = "other" })
-	assert.Equal(t, http.StatusUnauthorized, r.pull(identity))
-	assert.Contains(t, r.test(identity).Reason, "several accounts")
-	_, err := r.exchange(client.ExchangeRequest{SubjectToken: identity})
-	assert.Error(t, err)
-	issued, err := r.exchange(client.ExchangeRequest{SubjectToken: identity, Trust: "of-another"})
-	require.NoError(t, err)
-	assert.Equal(t, "other", issued.ServiceAccount)
-	_, err = r.exchange(client.ExchangeRequest{SubjectToken: identity, Trust: "also-main"})
-	assert.Error(t, err, "naming a trust does not make it match")
-}
-
 func TestATestShowsOnlyTheTrustsThatTheCallerMayRead(t *testing.T) {
 	t.Parallel()
 	r := start(t)

@@ -36,6 +36,11 @@ type unreachable struct{ cause error }
 
 func (u unreachable) Error() string { return "the issuer's keys cannot be fetched: " + u.cause.Error() }
 
+func isUnreachable(err error) bool {
+	_, down := errors.AsType[unreachable](err)
+	return down
+}
+
 var (
 	errSlow      = errors.New("no answer yet")
 	errSignature = errors.New("the signature is not by any of the issuer's keys")
@@ -168,10 +173,19 @@ func (k *keyring) refresh(source trust.Source, set *keySet) {
 
 // signatures is what each source makes of one signature.
 type signatures struct {
-	failures map[trust.Source]error // nil for a source that vouches for it
-	vouched  bool                   // by any
-	until    time.Time
-	version  uint64
+	failures  map[trust.Source]error // nil for a source that vouches for it
+	vouched   bool                   // by any
+	byFetched bool                   // by one whose keys are not in its trust
+	until     time.Time
+	version   uint64
+}
+
+// revise takes in a second look at some of the sources. The version stays, as the others' is no newer.
+func (s *signatures) revise(sources []trust.Source, again signatures) {
+	for _, source := range sources {
+		s.failures[source] = again.failures[source]
+	}
+	s.byFetched, s.until = s.byFetched || again.byFetched, earlier(s.until, again.until)
 }
 
 // verify tries a signature with each source. Several may share an issuer, as clusters do, so a source
@@ -228,7 +242,7 @@ func (k *keyring) try(signed *jose.JSONWebSignature, sources []trust.Source) sig
 		result.until = earlier(result.until, h.until)
 		switch {
 		case signedBy(signed, h.keys):
-			result.vouched = true
+			result.vouched, result.byFetched = true, result.byFetched || source.Keys == ""
 		case h.failure != nil:
 			result.failures[source] = unreachable{h.failure}
 		case h.fetching != nil:

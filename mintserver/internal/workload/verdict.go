@@ -37,10 +37,9 @@ type Verdict struct {
 
 var (
 	// ErrNoTrust is the reason of a verdict for which no trust was picked.
-	ErrNoTrust   = errors.New("no trust has its issuer")
-	errNotNamed  = errors.New("no trust of its issuer has the name that the exchange gives")
-	errDisabled  = errors.New("the account is disabled, or the trust has just changed")
-	errAmbiguous = errors.New("it matches trusts of several accounts: give them different audiences, or name one in the exchange")
+	ErrNoTrust  = errors.New("no trust has its issuer")
+	errNotNamed = errors.New("no trust of its issuer has the name that the exchange gives")
+	errDisabled = errors.New("the account is disabled, or the trust has just changed")
 )
 
 // Judge verifies a token with the trusts that pick returns for its issuer, and remembers only keys.
@@ -58,50 +57,35 @@ func (v *Verifier) Judge(ctx context.Context, text string, pick func(m *model.Mo
 		return verdict
 	}
 	// The signature comes before the claims, or a forged token could try claims and time the answer.
+	ctx, cancel := context.WithTimeout(ctx, v.replica.Patience(ctx, 2*fetchTimeout))
+	defer cancel()
 	untimely := id.checkTimes(v.replica.Now())
 	if untimely == nil {
-		ctx, cancel := context.WithTimeout(ctx, v.replica.Patience(ctx, 2*fetchTimeout))
-		defer cancel()
 		verdict.signatures = v.keys.verify(ctx, id.signed, sourcesOf(trusts, issuer))
 		untimely = id.checkTimes(v.replica.Now())
 	}
-	for _, t := range trusts {
-		o := Outcome{Trust: t, Err: untimely}
-		if o.Err == nil {
-			o.Err = verdict.signatures.failures[t.Source]
-		}
-		if o.Err == nil { // a trust of another issuer was not asked about the signature, and fails on iss
-			o.Scope, o.Err = t.Match(id.claims)
-		}
-		verdict.Outcomes = append(verdict.Outcomes, o)
+	verdict.match(trusts, untimely)
+	if sources := sourcesOf(verdict.overlooked(verdict.first()), issuer); untimely == nil && len(sources) > 0 {
+		verdict.signatures.revise(sources, v.keys.verify(ctx, id.signed, sources))
+		verdict.match(trusts, id.checkTimes(v.replica.Now()))
 	}
-	verdict.Chosen, verdict.Reason = choose(verdict.Outcomes)
+	verdict.choose()
 	return verdict
 }
 
-func sourcesOf(trusts []*model.Trust, issuer string) (sources []trust.Source) {
-	listed := map[trust.Source]bool{}
-	for _, t := range trusts {
-		if t.Issuer == issuer && !listed[t.Source] {
-			sources, listed[t.Source] = append(sources, t.Source), true
+// match sets the outcomes. untimely is what is wrong with the token's times, or nil.
+func (v *Verdict) match(trusts []*model.Trust, untimely error) {
+	v.Outcomes = make([]Outcome, len(trusts))
+	for i, t := range trusts {
+		o := Outcome{Trust: t, Err: untimely}
+		if o.Err == nil {
+			o.Err = v.signatures.failures[t.Source]
 		}
-	}
-	return sources
-}
-
-// choose never picks between accounts, or whoever may make a trust for one could take over another's
-// jobs. Within an account the trust that names most claims wins, and then the first.
-func choose(outcomes []Outcome) (chosen *Outcome, _ error) {
-	for i := range outcomes {
-		switch o := &outcomes[i]; {
-		case o.Err != nil:
-		case chosen != nil && chosen.Trust.Account != o.Trust.Account:
-			return nil, errAmbiguous
-		case chosen == nil || len(o.Trust.Claims) > len(chosen.Trust.Claims):
-			chosen = o
+		if o.Err == nil { // a trust of another issuer was not asked about the signature, and fails on iss
+			o.Scope, o.Err = t.Match(v.id.claims)
 		}
+		v.Outcomes[i] = o
 	}
-	return chosen, nil
 }
 
 // Describe words the outcome for someone who may read its trust.
@@ -123,7 +107,7 @@ func (v *Verdict) keepOnly(name string) {
 		return
 	}
 	v.Outcomes = slices.DeleteFunc(v.Outcomes, func(o Outcome) bool { return o.Trust.Name != name })
-	if v.Chosen, v.Reason = choose(v.Outcomes); len(v.Outcomes) == 0 {
+	if v.choose(); len(v.Outcomes) == 0 {
 		v.Reason = errNotNamed
 	}
 }
@@ -131,8 +115,8 @@ func (v *Verdict) keepOnly(name string) {
 // undecided reports whether keys that cannot be had just now might have vouched for the token.
 func (v Verdict) undecided() bool {
 	for _, err := range v.signatures.failures {
-		if _, down := errors.AsType[unreachable](err); down {
-			return !v.signatures.vouched
+		if isUnreachable(err) {
+			return !v.signatures.vouched || errors.Is(v.Reason, errOlderUnknown)
 		}
 	}
 	return false
