@@ -39,6 +39,7 @@ func ask(t *testing.T, protocol, input string, offer source.Offer, failure error
 		fetched = true
 		return offer, failure
 	}}
+	h.PodToken = func(ctx context.Context, _ string) (source.Offer, error) { return h.Token(ctx) }
 	switch protocol {
 	case "docker":
 		err = h.Docker(t.Context(), "get")

@@ -20,6 +20,9 @@ import (
 
 // This file reads the part of CEL that a trust can say. It evaluates nothing.
 
+// maxCELText stops variables that each double the one before.
+const maxCELText = 4096
+
 var errBeyondTrusts = errors.New("a trust can only compare a claim with a fixed value, by ==, in, startsWith, endsWith or contains")
 
 // claimPath is the keys that lead to a claim.
@@ -163,6 +166,8 @@ func (s celScope) text(e ast.Expr) (celText, error) {
 		right, rightErr := s.text(call.Args()[1])
 		switch {
 		case leftErr != nil || rightErr != nil:
+		case len(left.before)+len(left.after)+len(right.before)+len(right.after) > maxCELText:
+			return celText{}, fmt.Errorf("it makes a text of more than %d bytes", maxCELText)
 		case left.claim == nil:
 			right.before = left.before + right.before
 			return right, nil

@@ -151,6 +151,13 @@ func TestZotWorkloadsGetWhatTheyHad(t *testing.T) {
 	}
 }
 
+func TestZotVariablesCannotGrowWithoutEnd(t *testing.T) {
+	variables := `{name: a, expression: "'x'"}` + strings.Repeat(", {name: a, expression: vars.a + vars.a}", 24)
+	result := importWorkloads(t, issuerWith("variables: ["+variables+"], username: claims.sub"), "policies: [{users: [job], actions: [read]}]")
+	require.Empty(t, result.Policy.Trusts)
+	require.Contains(t, strings.Join(result.Narrower, "\n"), "more than 4096 bytes")
+}
+
 func TestZotWorkloadsBesidePeople(t *testing.T) {
 	ca, path := testcert.NewAuthority(t).Cert, filepath.Join(t.TempDir(), "ca.pem")
 	config := fmt.Sprintf(`http:
