@@ -146,8 +146,16 @@ func refreshedText(prior types.String, text string) types.String {
 	return types.StringValue(text)
 }
 
-func (trusts) create(ctx context.Context, r *run, t trustResource, _ *diag.Diagnostics) (bool, error) {
-	_, err := r.api.CreateTrust(ctx, t.spec())
+// create passes on the warnings that only the server can give. The others came with the plan.
+func (trusts) create(ctx context.Context, r *run, t trustResource, diags *diag.Diagnostics) (bool, error) {
+	made, err := r.api.CreateTrust(ctx, t.spec())
+	spec, _ := trust.Parse(t.spec()) // it has been validated
+	for _, text := range made.Warnings {
+		field, message, _ := strings.Cut(text, ": ")
+		if !slices.Contains(spec.Warnings(), client.FieldError{Field: field, Message: message}) {
+			warn(diags, field, text)
+		}
+	}
 	return false, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/issuertest"
@@ -62,5 +63,17 @@ func TestATrustsKeysFromWindowsMakeNoDrift(t *testing.T) {
 	config := gitHubTrust.with("keys", "\ufeff"+issuertest.Start(t).Keys()+"\r\n")
 	if c := w.phase(t).preview(w.phase(t).create("aapi_trust", config), config); !c.empty() {
 		t.Fatalf("the second plan changes\n%v\nto\n%v", c.prior.value, c.planned.value)
+	}
+}
+
+func TestATrustWarnsThatAnOlderOneTakesItsTokens(t *testing.T) {
+	w := newWorld(t)
+	must(w.api.CreateAccount(t.Context(), client.AccountSpec{Name: "older"}))
+	w.phase(t).create("aapi_trust", gitHubTrust.with("name", "first").with("service_account", "older"))
+	time.Sleep(2 * time.Millisecond) // a trust's age is kept in milliseconds
+	p := w.phase(t)
+	_, ds := p.apply(p.preview(p.absent("aapi_trust"), gitHubTrust))
+	if !strings.Contains(ds.warnings(), "the older trust first") || ds.errors() != "" {
+		t.Fatalf("got %q and %q, want only a warning", ds.errors(), ds.warnings())
 	}
 }
