@@ -149,6 +149,35 @@ func TestWhoMayChangeATrust(t *testing.T) {
 	require.Contains(t, policySteps(applyPolicy(t, minter, client.PolicyRequest{Prune: true}).Kept), "remove trust ci acme")
 }
 
+func TestADelegateCannotSlowAnIssuersJobsWithManyKeys(t *testing.T) {
+	s, ctx := startWithTrust(t), t.Context()
+	s.Account(t, "team")
+	lead := s.Client(t, s.Account(t, "lead", "read,create,write:admin/principals/team"))
+	keys := issuertest.Start(t).Keys()
+	withKeys := func(name, set int) client.TrustSpec {
+		spec := acme()
+		spec.Name, spec.ServiceAccount, spec.Keys = fmt.Sprint("t", name), "team", keys+strings.Repeat(" ", set)
+		return spec
+	}
+	put := func(who *client.Client, name, set int) error {
+		_, err := who.PutTrust(ctx, withKeys(name, set))
+		return err
+	}
+	const refusal = "more than 16 different sets of keys"
+	var p client.Policy
+	for i := range 17 {
+		p.Trusts = append(p.Trusts, withKeys(i, i))
+	}
+	_, err := lead.ApplyPolicy(ctx, client.PolicyRequest{Policy: p})
+	require.ErrorContains(t, err, refusal)
+	applyPolicy(t, lead, client.PolicyRequest{Policy: client.Policy{Trusts: p.Trusts[:16]}})
+	require.ErrorContains(t, put(lead, 16, 16), refusal)
+	require.NoError(t, put(lead, 16, 0), "a set that is in use")
+	require.ErrorContains(t, put(lead, 16, 16), refusal, "an edit that lets nobody new in")
+	require.NoError(t, put(s.Admin, 17, 17))
+	require.NoError(t, put(lead, 1, 18), "a set in place of another")
+}
+
 func TestATrustTakesTheCertificateThatATokenDoes(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t, func(c *mintserver.Config) { c.MintRequiresClientCert = true })

@@ -20,6 +20,7 @@ type Judge struct {
 	added      acl.Additions
 	scopes     map[acl.Principal][]acl.BindingScope
 	managesAll acl.Capabilities
+	keySets    map[string]map[string]int // by issuer, how many trusts hold each text of keys
 }
 
 func (d *Draft) permit() error {
@@ -39,7 +40,7 @@ func (d *Draft) permit() error {
 func (d *Draft) NewJudge() *Judge {
 	j := &Judge{
 		Draft: d, created: map[acl.Principal]bool{},
-		added: additions(d.asked), scopes: map[acl.Principal][]acl.BindingScope{},
+		added: additions(d.asked), scopes: map[acl.Principal][]acl.BindingScope{}, keySets: map[string]map[string]int{},
 	}
 	for _, c := range acl.All.List() {
 		if d.Manages(Everything, c) {

@@ -1,6 +1,7 @@
 package permit
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
@@ -46,6 +47,9 @@ func (j *Judge) permitTrust(c model.Change) error {
 	if err := j.Need(t.Account.AdminResource(), acl.Write, acl.Create); err != nil {
 		return err
 	}
+	if err := j.permitKeys(t, old); err != nil {
+		return err
+	}
 	switch {
 	case old != nil && old.OwnerID == t.OwnerID && old.Covers(t.Rule):
 		return nil // it lets nobody new in
@@ -63,12 +67,44 @@ func (j *Judge) permitSource(s trust.Source) error {
 	if slices.ContainsFunc(j.TrustsOfIssuer(s.Issuer), func(t *model.Trust) bool { return s.Keys != "" || t.Source == s }) {
 		return nil
 	}
+	return j.needAdministrator("a new issuer, keys URL or CA takes an administrator, with all capabilities on admin/*: no trust has this one yet")
+}
+
+// delegatedKeySets bounds what delegates can add to the work of verifying any job's token, which is
+// tried with each set of keys of its issuer.
+const delegatedKeySets = 16
+
+// permitKeys counts the sets of keys as the draft's changes come.
+func (j *Judge) permitKeys(t, old *model.Trust) error {
+	if t.Keys == "" {
+		return nil
+	}
+	sets := j.keySets[t.Issuer]
+	if sets == nil {
+		sets = map[string]int{}
+		for _, other := range j.TrustsOfIssuer(t.Issuer) {
+			if other.Keys != "" {
+				sets[other.Keys]++
+			}
+		}
+		j.keySets[t.Issuer] = sets
+	}
+	limit := max(len(sets), delegatedKeySets)
+	if old != nil && old.Issuer == t.Issuer {
+		if sets[old.Keys]--; sets[old.Keys] <= 0 {
+			delete(sets, old.Keys)
+		}
+	}
+	if sets[t.Keys]++; len(sets) <= limit {
+		return nil
+	}
+	return j.needAdministrator(fmt.Sprintf("more than %d different sets of keys for one issuer take an administrator, with all capabilities on admin/*", delegatedKeySets))
+}
+
+func (j *Judge) needAdministrator(why string) error {
 	for _, c := range acl.All.List() {
 		if !j.Subject.Covers(acl.Subtree("admin"), c, j.Actor.Scope).Allowed {
-			return Denial{
-				error:    refusal.Forbidden("a new issuer, keys URL or CA takes an administrator, with all capabilities on admin/*: no trust has this one yet"),
-				Resource: "admin/*", Whole: true, Capability: c,
-			}
+			return Denial{error: refusal.Forbidden("%s", why), Resource: "admin/*", Whole: true, Capability: c}
 		}
 	}
 	return nil
