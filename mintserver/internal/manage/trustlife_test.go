@@ -269,3 +269,15 @@ func TestAReplicaThatStartsLaterHasTheSameTrusts(t *testing.T) {
 	require.NoError(t, err)
 	require.Empty(t, result.Changes)
 }
+
+func TestEveryReplicaKnowsWhomATrustNamedBefore(t *testing.T) {
+	onBothDatabases(t, func(t *testing.T, a, b *node) {
+		wider := acme()
+		delete(wider.Claims, "ref")
+		a.put(wider)
+		history := a.matched("acme").Trust.History
+		require.Len(t, history, 1)
+		require.Equal(t, acme().Claims, history[0].Claims)
+		require.Equal(t, history, b.matched("acme").Trust.History)
+	})
+}
