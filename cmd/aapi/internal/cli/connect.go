@@ -95,6 +95,9 @@ func (k connector) client() (*client.Client, error) {
 		cfg.Token = saved.Secret
 	}
 	if cfg.Token == "" && len(cfg.TLS.Certificates) == 0 {
+		if k.hasIdentityVariable() || k.hasRunner() {
+			return nil, errors.New("set ARTIFACTAPI_TOKEN, or use this job's identity token: put aapi exec -- before the command")
+		}
 		return nil, errors.New("set ARTIFACTAPI_TOKEN: a new server logs where it wrote the first one, and aapi login --save keeps a personal one")
 	}
 	c, err := client.New(cfg)

@@ -147,6 +147,7 @@ func TestExecWithAnIdentityToken(t *testing.T) {
 	_, err := s.Client(t, got.stdout).Whoami(t.Context())
 	require.True(t, client.HasCode(err, client.CodeUnauthenticated), "the token outlives the command: %v", err)
 	env.run(t, "", "exec", "--scope", "read:remote/*", "true").want(t, 125, "wider")
+	env.run(t, "", "whoami").want(t, 1, "put aapi exec -- before")
 
 	runner := s.runner()
 	for want, env := range map[string]environment{

@@ -75,6 +75,8 @@ func TestTestingAnIdentityToken(t *testing.T) {
 		got.want(t, 0, name+" matches, as the account admin")
 		got.want(t, 0, "read:remote/job/*")
 	}
+	both := env.run(t, issuer.Token(t, issuertest.Claims{"job": map[string][]string{"kind": {"fetched", "kept"}}}), "trust", "test")
+	require.Regexp(t, `(?s)fetched matches, as the account admin\n.*kept matches, as the account admin, but counts only`, both.stdout)
 	stranger := issuer.Token(t, issuertest.Claims{"job": map[string]string{"kind": "other"}})
 	env.run(t, stranger+"\n", "trust", "test", "kept").want(t, 1, `the claim job.kind is "other"`)
 	var result client.TrustTestResult

@@ -53,12 +53,16 @@ func (a trustCommands) printVerdicts(result client.TrustTestResult) error {
 		outcome += ": " + result.Reason
 	}
 	rows := [][]string{{"result:", outcome}, {"issuer:", result.Issuer}, {"subject:", result.Subject}}
-	for _, verdict := range result.Trusts {
+	for i, verdict := range result.Trusts {
 		if !verdict.Matched {
 			rows = append(rows, []string{"trust:", verdict.Trust + " does not match: " + verdict.Reason})
 			continue
 		}
-		rows = append(rows, []string{"trust:", verdict.Trust + " matches, as the account " + verdict.ServiceAccount})
+		line := verdict.Trust + " matches, as the account " + verdict.ServiceAccount
+		if i > 0 { // the one that counts comes first
+			line += ", but counts only in an exchange that names it"
+		}
+		rows = append(rows, []string{"trust:", line})
 		rows = append(rows, scopeRows(verdict.Scope)...)
 	}
 	return a.printRows(rows)
