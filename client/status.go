@@ -49,6 +49,8 @@ const (
 	FindingPlainHTTP         FindingCode = "plain_http"          // the public URL is not https
 	FindingEveryProxyTrusted FindingCode = "every_proxy_trusted" // any client may state its own address
 	FindingDiskFull          FindingCode = "disk_full"           // only revokes, disables and removals are accepted
+	FindingLeaversHeld       FindingCode = "leavers_held"        // users seem to have left, and keep their access in case a setting is wrong
+	FindingUsersUnchecked    FindingCode = "users_unchecked"     // a provider could not be asked whether users have left
 	FindingShortAuditTrail   FindingCode = "short_audit_trail"   // records of changes are deleted within a day
 )
 

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/url"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -48,8 +49,10 @@ type OIDCConfig struct {
 	UserClaim string
 	// GroupsClaim is groups by default. Dots lead into nested claims.
 	GroupsClaim string
-	// Scopes are asked for besides openid: by default profile, email, groups and offline_access, where offered.
+	// Scopes are asked for besides openid: by default profile, email and groups, where offered.
 	Scopes []string
+	// RefreshKeys keep refresh tokens from whoever has only the database. The first encrypts, and any decrypts.
+	RefreshKeys []string
 	// GroupRules filter and rename groups: PATTERN, PATTERN => NAME or !PATTERN.
 	GroupRules []string
 	// CACert is a PEM file to trust in place of the system's authorities.
@@ -83,6 +86,7 @@ const (
 	defaultRecheckInterval = 15 * time.Minute
 	minRecheckInterval     = 100 * time.Millisecond
 	maxSessionTTL          = 30 * 24 * time.Hour
+	minRefreshKey          = 32
 )
 
 // faults collects what is wrong with settings.
@@ -115,7 +119,7 @@ func (l LoginConfig) passwords() bool { return l.LDAP.URL != "" || l.HtpasswdFil
 
 // digest changes with any setting that decides whom the providers find, and in which groups.
 func (l LoginConfig) digest() string {
-	l.OIDC.ClientSecret, l.LDAP.BindPassword, l.SessionTTL, l.RecheckInterval = "", "", 0, 0
+	l.OIDC.ClientSecret, l.OIDC.RefreshKeys, l.LDAP.BindPassword, l.SessionTTL, l.RecheckInterval = "", nil, "", 0, 0
 	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%#v", l)))
 }
 
@@ -140,6 +144,9 @@ func (c OIDCConfig) issuer() (*provider.OIDC, error) {
 		f.require(former != c.Issuer, "oidc-former-issuer", "is the present issuer: give the URL that it had before")
 	}
 	f.require(c.ClientID != "", "oidc-client-id", "is needed with --oidc-issuer")
+	if slices.ContainsFunc(c.RefreshKeys, func(key string) bool { return len(key) < minRefreshKey }) {
+		f = append(f, fmt.Errorf("AUTH_OIDC_REFRESH_KEY: a key has %d characters or more, and no space or comma: openssl rand -hex 32 makes one", minRefreshKey))
+	}
 	rules, err := provider.ParseGroupRules(c.GroupRules)
 	f.add("oidc-group-rules", err)
 	roots, err := loadRoots(c.CACert)
@@ -212,7 +219,7 @@ func (s *Server) startLogin(ctx context.Context) error {
 	}
 	options := login.Options{
 		Authority: s.authority, Resolver: s.resolver, Logger: s.log, PublicURL: s.publicURL, LoginGroups: config.Groups, Settings: config.digest(),
-		SessionTTL: cmp.Or(config.SessionTTL, defaultSessionTTL), Directories: map[model.Provider]login.Directory{},
+		SessionTTL: cmp.Or(config.SessionTTL, defaultSessionTTL), Directories: map[model.Provider]login.Directory{}, RefreshKeys: config.OIDC.RefreshKeys,
 	}
 	if issuer != nil {
 		options.Issuer, issuer.Logger = issuer, s.log
@@ -228,7 +235,7 @@ func (s *Server) startLogin(ctx context.Context) error {
 	if err != nil {
 		return settingError("db", err)
 	}
-	s.onClose(service.StartRechecks(cmp.Or(config.RecheckInterval, defaultRecheckInterval)))
+	s.onClose(service.StartRechecks(cmp.Or(config.RecheckInterval, defaultRecheckInterval), s.metrics.SetLeaversHeld))
 	s.resolver.EnableLogin(service)
 	service.Register(s.own)
 	return s.startConsole(service)

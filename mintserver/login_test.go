@@ -41,6 +41,7 @@ func TestABadLoginSettingStopsTheStartAndIsNamed(t *testing.T) {
 		"a login group without a name":   {func(c *config) { c.Groups = []string{""} }, "AUTH_LOGIN_GROUPS"},
 		"a former issuer's host alone":   {func(c *config) { c.OIDC.FormerIssuers = []string{"id.example.com"} }, "AUTH_OIDC_FORMER_ISSUER"},
 		"the present issuer as former":   {func(c *config) { c.OIDC.FormerIssuers = []string{c.OIDC.Issuer} }, "AUTH_OIDC_FORMER_ISSUER"},
+		"a short key":                    {func(c *config) { c.OIDC.RefreshKeys = []string{"hunter2"} }, "AUTH_OIDC_REFRESH_KEY"},
 		"rechecks without a pause":       {func(c *config) { c.RecheckInterval = 15 }, "AUTH_RECHECK_INTERVAL"},
 		"a session of a year":            {func(c *config) { c.SessionTTL = 365 * 24 * time.Hour }, "AUTH_SESSION_TTL"},
 	} {

@@ -78,6 +78,12 @@ groups:
         annotations:
           summary: "The servers enforce, yet anyone may create, write or delete. aapi status has the cure."
 
+      - alert: AapiLeaversHeld
+        expr: max by (job) (aapi_leavers_held) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Many users seem to have left, or a login setting is wrong. aapi status says when they lose access."
+
       - alert: AapiWouldDeny
         expr: sum by (job) (increase(aapi_decisions_total{result="would_deny"}[1h])) > 0
         labels: {severity: info}

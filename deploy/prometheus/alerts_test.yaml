@@ -29,6 +29,7 @@ tests:
       - {series: 'aapi_current{job="aapi",instance="a"}', values: 0+0x30}
       - {series: 'aapi_outage_reads{job="aapi",instance="a"}', values: 1+0x30}
       - {series: 'aapi_disk_full{job="aapi",instance="b"}', values: 1+0x30}
+      - {series: 'aapi_leavers_held{job="aapi",instance="b"}', values: 9+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="a"}', values: 1+0x30}
       - {series: 'aapi_enforcing{job="aapi",instance="b"}', values: 0+0x30}
       - {series: 'aapi_anonymous_may_change{job="aapi",instance="a"}', values: 1+0x30}
@@ -54,4 +55,5 @@ tests:
           - {labels: '{alertname="AapiRejectedCredentials"}', value: 1}
           - {labels: '{alertname="AapiMixedEnforcement"}', value: 1}
           - {labels: '{alertname="AapiAnonymousMayChange"}', value: 1}
+          - {labels: '{alertname="AapiLeaversHeld"}', value: 1}
           - {labels: '{alertname="AapiWouldDeny"}', value: 1}

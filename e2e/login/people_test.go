@@ -17,6 +17,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/slapd"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/browsertest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/oidctest"
 )
 
 const often = "AUTH_RECHECK_INTERVAL=100ms"
@@ -29,7 +30,11 @@ type holder struct {
 
 func newHolder(t *testing.T, s *harness.Server, user string) holder {
 	t.Helper()
-	b := logIn(t, s, user, "secret")
+	return withToken(t, s, logIn(t, s, user, "secret"))
+}
+
+func withToken(t *testing.T, s *harness.Server, b *browsertest.Browser) holder {
+	t.Helper()
 	var issued client.IssuedToken
 	if err := json.Unmarshal([]byte(b.Do(http.MethodPost, s.URL+client.APIPath+"/tokens", `{"ttl_seconds": 600}`).Body), &issued); err != nil || issued.Token == "" {
 		t.Fatalf("no personal token: %v", err)
@@ -163,16 +168,49 @@ func TestTheFirstReleasesUsersAreKnownAndChecked(t *testing.T) {
 	wantUser(t, s, "tom", "user:tom")
 	disable(t, s, "tom")
 	rename(t, d, "tom", "Tom")
-	wantUser(t, s, "Tom", "user:Tom") // that release's fault
+	twin := newHolder(t, s, "Tom") // that release's fault
 	remove(t, d, slapd.UserDN("bea"))
 	rename(t, d, "ann", "anna")
 
 	s = replace(t, s, append(d.Env(), often)...)
 	await(t, s, "bea's credentials to end", func() bool { return bea.working(s) == 0 })
+	await(t, s, "those of the disabled person's second user to end", func() bool { return twin.working(s) == 0 })
 	if wantUser(t, s, "anna", "user:ann"); ann.working(s) != 2 {
 		t.Error("ann has lost a credential")
 	}
 	wantFailure(t, s, "Tom", "secret", "refused")
+}
+
+func TestTheFirstReleasesOIDCUsersCarryOn(t *testing.T) {
+	p := oidctest.Start(t)
+	s := harness.StartServer(t, harness.ServerOptions{Env: p.Env(), Binary: harness.BuildVersion(t, harness.CLI, harness.FirstRelease, "v0.1.0", runtime.GOOS)})
+	enter := func(id string) holder {
+		p.LogInAs(id, "staff")
+		b := browsertest.New(t)
+		b.Visit(s.URL + loginPath)
+		return withToken(t, s, b)
+	}
+	ann := enter("ann")
+	s = replace(t, s, append(p.Env(), often, "AUTH_LOGIN_GROUPS=staff", "AUTH_OIDC_REFRESH_KEY="+strings.Repeat("k", 32))...)
+	enter("bea")
+	await(t, s, "some rounds", func() bool { return p.Refreshes().Good > 2 })
+	if who := enter("ann").Whoami(s.URL); ann.working(s) != 2 || who.Principal != "user:ann" || !slices.Equal(ann.Whoami(s.URL).Groups, []string{"staff"}) {
+		t.Errorf("%d of her credentials work, and she logs in as %+v", ann.working(s), who)
+	}
+}
+
+func TestAWholeSmallTeamCanLeave(t *testing.T) {
+	d := slapd.Start(t)
+	for _, name := range []string{"ann", "bea", "never-here"} {
+		d.AddUser(t, name, "secret")
+	}
+	s := serve(t, d)
+	ann, bea := newHolder(t, s, "ann"), newHolder(t, s, "bea")
+	s.Stop()
+	remove(t, d, slapd.UserDN("ann"))
+	remove(t, d, slapd.UserDN("bea"))
+	s = replace(t, s, append(d.Env(), often)...)
+	await(t, s, "their credentials to end", func() bool { return ann.working(s)+bea.working(s) == 0 })
 }
 
 func TestLeavingTheDirectoryEndsAccess(t *testing.T) {
@@ -184,6 +222,7 @@ func TestLeavingTheDirectoryEndsAccess(t *testing.T) {
 		"deleted":   func(dn string) { remove(t, d, dn) },
 		"recreated": func(dn string) { remove(t, d, dn); d.AddUser(t, "recreated", "secret") },
 		"locked":    func(dn string) { set(t, d, dn, "pwdAccountLockedTime", "000001010000Z") },
+		"ended":     func(dn string) { set(t, d, dn, "pwdEndTime", "20200101000000Z") },
 		"filtered":  func(dn string) { set(t, d, dn, "employeeType", "former") },
 		"expelled":  func(string) { set(t, d, slapd.GroupDN("staff"), "member", slapd.UserDN("stays")) },
 	} {
@@ -246,6 +285,9 @@ func TestAWrongSettingOrAnOutageRemovesNobody(t *testing.T) {
 		t.Helper()
 		if awaitLog(t, s, logged); ann.working(s) != 2 || !slices.Equal(ann.Whoami(s.URL).Groups, []string{"staff"}) {
 			t.Fatalf("%s: she has lost a credential or her group", after)
+		}
+		if status := mustRun(t, s.Env(), "", harness.Binary(t, harness.CLI), "status"); !strings.Contains(status, ": ann") {
+			t.Errorf("%s: the status is %s", after, status)
 		}
 	}
 

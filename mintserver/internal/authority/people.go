@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/netip"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
@@ -33,7 +34,17 @@ func (a *Authority) People() People { return People{a} }
 type Standing struct {
 	User model.User
 	store.Recheck
+	Doubt Doubt
+	// Barred says that the person is disabled as another user: the first release made one for each name.
+	Barred bool
 }
+
+type (
+	// Doubt is what a round has left open about a user.
+	Doubt = store.Doubt
+	// Doubts are by owner id.
+	Doubts = map[string]Doubt
+)
 
 // Round runs ask on the enabled users who hold a session or a token, unless a replica is doing so or
 // has within the interval.
@@ -60,11 +71,15 @@ func (p People) Round(ctx context.Context, interval time.Duration, ask func([]St
 	if err := rows.BeginRound(ctx, now); err != nil {
 		return err
 	}
-	active, err := rows.Active(ctx, now)
+	doubts, err := rows.Doubts(ctx)
 	if err != nil {
 		return err
 	}
-	ask(p.standings(active))
+	active, err := p.standings(ctx, doubts)
+	if err != nil {
+		return err
+	}
+	ask(active)
 	return rows.Sweep(ctx, now, now.Add(-loginGrace))
 }
 
@@ -73,25 +88,50 @@ func (p People) due(ctx context.Context, interval time.Duration) (bool, error) {
 	return err == nil && p.a.Now().Sub(last).Abs() >= interval, err
 }
 
-func (p People) standings(rows []store.Recheck) (all []Standing) {
+// standings returns the enabled users who hold a session or a token.
+func (p People) standings(ctx context.Context, doubts Doubts) (all []Standing, _ error) {
+	rows, err := p.a.store.Rechecks.Active(ctx, p.a.Now())
 	byOwner := make(map[string]store.Recheck, len(rows))
 	for _, row := range rows {
 		byOwner[row.OwnerID] = row
 	}
+	disabled := map[person]bool{}
 	p.a.replica.Read(func(m *model.Model) {
 		for _, o := range m.Owners {
-			if row, active := byOwner[o.ID]; active && o.User != nil && !o.Disabled {
-				all = append(all, Standing{*o.User, row})
+			switch row, active := byOwner[o.ID]; {
+			case o.User == nil:
+			case o.Disabled:
+				disabled[personOf(o.User)] = true
+			case active:
+				all = append(all, Standing{User: *o.User, Recheck: row, Doubt: doubts[o.ID]})
 			}
 		}
 	})
-	return all
+	for i := range all {
+		all[i].Barred = disabled[personOf(&all[i].User)]
+	}
+	return all, err
+}
+
+// KeepDoubts stores what a round leaves open, for the next and for [People.Doubted].
+func (p People) KeepDoubts(ctx context.Context, doubts Doubts) error {
+	return p.a.store.Rechecks.KeepDoubts(ctx, doubts)
+}
+
+// Doubted returns the users about whom the latest round has left a doubt, and who still have access.
+func (p People) Doubted(ctx context.Context) ([]Standing, error) {
+	doubts, err := p.a.store.Rechecks.Doubts(ctx)
+	if len(doubts) == 0 {
+		return nil, err
+	}
+	all, err := p.standings(ctx, doubts)
+	return slices.DeleteFunc(all, func(s Standing) bool { return s.Doubt.Reason == "" }), err
 }
 
 // Standing returns one user's.
 func (p People) Standing(ctx context.Context, user model.User) (Standing, error) {
 	row, err := p.a.store.Rechecks.Of(ctx, user.OwnerID)
-	return Standing{user, row}, err
+	return Standing{User: user, Recheck: row}, err
 }
 
 // Keep notes the settings under which a provider has just vouched for a user, and any new refresh token.

@@ -84,6 +84,19 @@ func (l Login) is(u *model.User) bool {
 	return u.Subject == l.ID || u.Provider == model.LDAP && strings.EqualFold(u.Subject, l.ID)
 }
 
+// person is the same for two users whom one login would find.
+type person struct {
+	provider model.Provider
+	subject  string
+}
+
+func personOf(u *model.User) person {
+	if u.Provider == model.LDAP {
+		return person{u.Provider, strings.ToLower(u.Subject)}
+	}
+	return person{u.Provider, u.Subject}
+}
+
 // find returns the person's user, or nil. The first release made a user for each name that a person
 // had. Of those a disabled one counts first, then that of the present name, then the latest.
 func (l Login) find(m *model.Model) *model.User {

@@ -276,35 +276,80 @@ func TestOnlyAnAddressThatIsNotUnverifiedIsKept(t *testing.T) {
 	}
 }
 
-func TestOfflineAccessIsAskedForAndNotInsistedOn(t *testing.T) {
-	t.Parallel()
-	for _, refusedAt := range []string{"/authorize", "/token"} {
-		s, b := startSite(t), browsertest.New(t)
-		var asked []bool
-		issuer := s.provider.Config().Issuer
-		s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-			if strings.HasSuffix(r.URL.Path, "/openid-configuration") {
-				fmt.Fprintf(w, `{"issuer": "%[1]s", "authorization_endpoint": "%[1]s/authorize", "token_endpoint": "%[1]s/token",
-					"jwks_uri": "%[1]s/.well-known/jwks.json", "scopes_supported": ["openid", "offline_access"]}`, issuer)
-				return true
-			}
-			if strings.HasSuffix(r.URL.Path, "/authorize") {
-				asked = append(asked, strings.Contains(r.FormValue("scope"), "offline_access"))
-				r.Form.Set("scope", "openid") // mockoidc does not know the other
-			}
-			switch {
-			case !strings.HasSuffix(r.URL.Path, refusedAt) || !asked[len(asked)-1]:
-				return false
-			case refusedAt == "/token":
-				oidctest.Refuse(w, "not_allowed", "Offline tokens not allowed for the user or client")
-			default:
-				http.Redirect(w, r, s.URL+login.CallbackPath+"?error=invalid_scope&state="+r.FormValue("state"), http.StatusFound)
-			}
+// offerOffline makes the provider offer offline_access, and refuse it at a path. It returns whether each login asked for it.
+func (s *site) offerOffline(refusedAt string) *[]bool {
+	var asked []bool
+	issuer := s.provider.Config().Issuer
+	s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		if strings.HasSuffix(r.URL.Path, "/openid-configuration") {
+			fmt.Fprintf(w, `{"issuer": "%[1]s", "authorization_endpoint": "%[1]s/authorize", "token_endpoint": "%[1]s/token",
+				"jwks_uri": "%[1]s/.well-known/jwks.json", "scopes_supported": ["openid", "offline_access"]}`, issuer)
 			return true
-		})
-		b.Visit(s.URL + login.LoginPath)
-		if who := b.Whoami(s.URL).Principal; who != "user:alice" || !slices.Equal(asked, []bool{true, false}) {
-			t.Errorf("refused at %s: logged in as %q, having asked %v", refusedAt, who, asked)
 		}
+		if strings.HasSuffix(r.URL.Path, "/authorize") {
+			asked = append(asked, strings.Contains(r.FormValue("scope"), "offline_access"))
+			r.Form.Set("scope", "openid") // mockoidc does not know the other
+		}
+		switch {
+		case !strings.HasSuffix(r.URL.Path, refusedAt) || !asked[len(asked)-1]:
+			return false
+		case refusedAt == "/token":
+			oidctest.Refuse(w, "not_allowed", "Offline tokens not allowed for the user or client")
+		default:
+			http.Redirect(w, r, s.URL+login.CallbackPath+"?error=invalid_scope&state="+r.FormValue("state"), http.StatusFound)
+		}
+		return true
+	})
+	return &asked
+}
+
+func TestOfflineAccessIsTheOperatorsChoiceAndNotInsistedOn(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		scopes    []string
+		refusedAt string
+		want      []bool
+	}{
+		{nil, "/authorize", []bool{false}},
+		{[]string{"offline_access"}, "/authorize", []bool{true, false}},
+		{[]string{"offline_access"}, "/token", []bool{true, false}},
+	} {
+		s, b := startSite(t, func(cfg *mintserver.Config) { cfg.Login.OIDC.Scopes = c.scopes }), browsertest.New(t)
+		asked := s.offerOffline(c.refusedAt)
+		b.Visit(s.URL + login.LoginPath)
+		if who := b.Whoami(s.URL).Principal; who != "user:alice" || !slices.Equal(*asked, c.want) {
+			t.Errorf("%+v: logged in as %q, having asked %v", c, who, *asked)
+		}
+	}
+}
+
+func TestTheStatusSaysWhenOfflineAccessWouldHelp(t *testing.T) {
+	t.Parallel()
+	database := oneDatabase(filepath.Join(t.TempDir(), "aapi.db"))
+	first := startSite(t, often, database)
+	first.newHolder(t, "ann")
+	first.answerRefreshes(func(w http.ResponseWriter) { oidctest.Refuse(w, "invalid_grant", "") })
+	first.awaitLog(t, "until they next log in")
+	first.Stop(t)
+	first.offerOffline("nowhere")
+	s := startSite(t, often, database, func(c *mintserver.Config) { c.Login.OIDC = first.provider.Config() })
+	s.awaitFinding(t, client.FindingUsersUnchecked, "offline_access in AUTH_OIDC_SCOPES")
+}
+
+func TestAProviderThatCannotPromptLocksNoBrowserOut(t *testing.T) {
+	t.Parallel()
+	s := startSite(t)
+	b := s.logIn(t)
+	b.Submit(s.URL+login.LogoutPath, nil)
+	s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		prompt := r.URL.Query().Has("prompt")
+		if prompt {
+			http.Redirect(w, r, s.URL+login.CallbackPath+"?error=login_required&state="+r.FormValue("state"), http.StatusFound)
+		}
+		return prompt
+	})
+	s.wantFailure(t, b, s.callback(b, ""), login.FailureDenied)
+	if b.Get(s.callback(b, "")); b.Whoami(s.URL).Principal != "user:alice" {
+		t.Error("the next try fails too")
 	}
 }

@@ -3,105 +3,159 @@ package login
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
+	"time"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/login/provider"
 )
 
 const (
 	// plausibleLoss is how many may leave in one round even if fewer stay.
 	plausibleLoss = 5
-	namesInALog   = 20
+	// holdTime is how long an operator has to put a setting right. It outlasts a weekend.
+	holdTime    = 72 * time.Hour
+	namesInALog = 20
 )
+
+// round acts on one provider's answers.
+type round struct {
+	*Service
+	doubts authority.Doubts
+}
 
 // loss is something that a round may find a user to have lost.
 type loss struct {
-	said   string // of too many users, in the log
-	of     func(answer) (lost, kept bool)
-	mended bool // by the next round, if it was a mistake
+	said string // of several users
+	of   func(answer) (lost, kept bool)
+}
+
+// plausible reports whether so many can have lost what others have kept. A wrong setting, here or at
+// the provider, looks just as if everybody had left.
+func (r *round) plausible(lost []answer, kept int) bool {
+	// With nobody to show that the settings work, they must be the ones that have worked before.
+	witnessed := kept > 0 || !slices.ContainsFunc(lost, func(a answer) bool { return a.Settings != r.options.Settings })
+	return witnessed && len(lost) <= max(kept, plausibleLoss)
 }
 
 // believe returns the answers without the loss, those with it, and those with it that are not to be
-// acted on. A wrong setting, here or at the provider, looks just as if everybody had left.
-func (s *Service) believe(l loss, answers []answer) (others, lost, doubted []answer) {
-	kept, sameSettings := 0, true
+// acted on yet.
+func (r *round) believe(l loss, answers []answer) (others, lost, held []answer) {
+	var all, fresh []answer
+	kept := 0
 	for _, a := range answers {
 		hasLost, hasKept := l.of(a)
 		if hasLost {
-			lost, sameSettings = append(lost, a), sameSettings && a.Settings == s.options.Settings
+			if all = append(all, a); a.Doubt.Reason != l.said {
+				fresh = append(fresh, a)
+			}
 			continue
 		}
 		if others = append(others, a); hasKept {
 			kept++
 		}
 	}
-	// With nobody to show that the settings work, they must be the ones that have worked before.
-	witnessed := kept > 0 || sameSettings && (len(lost) <= 1 || l.mended)
-	if witnessed && len(lost) <= max(kept, plausibleLoss) {
-		return others, lost, nil
+	if r.plausible(all, kept) {
+		return others, all, nil
+	}
+	// Those who are already held back must not shield the next who leaves.
+	freshToo, now := r.plausible(fresh, kept), r.authority.Now()
+	for _, a := range all {
+		switch {
+		case a.Doubt.Held() && !now.Before(a.Doubt.HeldUntil):
+			r.doubts[a.OwnerID], lost = a.Doubt, append(lost, a) // in case acting on it fails
+		case freshToo && a.Doubt.Reason != l.said:
+			lost = append(lost, a)
+		default:
+			held = append(held, a)
+		}
+	}
+	r.holdBack(l, held, kept)
+	return others, lost, held
+}
+
+func (r *round) holdBack(l loss, held []answer, kept int) {
+	if len(held) == 0 {
+		return
 	}
 	var names []string
-	for _, a := range lost[:min(len(lost), namesInALog)] {
-		names = append(names, a.User.Principal.Name())
+	for _, a := range held {
+		doubt := authority.Doubt{Reason: l.said, HeldUntil: a.Doubt.HeldUntil}
+		if !doubt.Held() {
+			doubt.HeldUntil = r.authority.Now().Add(holdTime)
+		}
+		r.doubts[a.OwnerID], names = doubt, append(names, a.User.Principal.Name())
 	}
-	s.options.Logger.Error("too many users "+l.said+" to be believed, so they keep their access", "provider", lost[0].User.Provider,
-		"users", len(lost), "others", kept, "names", names, "cure", "check the login settings; if they are right, run aapi user disable for each")
-	return others, nil, lost
+	r.options.Logger.Error("too many users "+l.said+" to be believed, so they keep their access for now", "provider", held[0].User.Provider,
+		"users", len(held), "others", kept, "names", names[:min(len(names), namesInALog)], "cure", "check the login settings; aapi status has the rest")
 }
 
-// act carries out one provider's answers of a round.
-func (s *Service) act(ctx context.Context, answers []answer) {
-	present, gone, _ := s.believe(loss{said: "are gone from the provider", of: func(a answer) (bool, bool) {
-		return errors.Is(a.err, provider.ErrGone), a.err == nil
-	}}, s.sift(ctx, answers))
+func (r *round) act(ctx context.Context, answers []answer) {
+	answered, unanswered := r.sift(ctx, answers)
+	present, gone, _ := r.believe(loss{"are gone from the provider", func(a answer) (bool, bool) { return a.err != nil, a.err == nil }}, answered)
 	for _, a := range gone {
-		s.end(ctx, a, nil, "the provider no longer has them")
+		r.end(ctx, a, nil, "the provider no longer has them")
 	}
-	others, groupless, _ := s.believe(loss{said: "have lost all their groups", mended: true, of: func(a answer) (bool, bool) {
-		return len(a.User.Groups) > 0 && len(a.person.Groups) == 0, a.err == nil && len(a.person.Groups) > 0
+	others, groupless, _ := r.believe(loss{"have lost all their groups", func(a answer) (bool, bool) {
+		return len(a.User.Groups) > 0 && len(a.person.Groups) == 0, len(a.person.Groups) > 0
 	}}, present)
-	members, outsiders, doubted := s.believe(loss{said: "are in none of AUTH_LOGIN_GROUPS", of: func(a answer) (bool, bool) {
-		admitted := s.authority.People().Admits(a.User, s.loginOf(a.User.Provider, a.person))
+	admission := loss{"are in none of AUTH_LOGIN_GROUPS", func(a answer) (bool, bool) {
+		admitted := r.authority.People().Admits(a.User, r.loginOf(a.User.Provider, a.person))
 		return !admitted, admitted
-	}}, append(others, groupless...))
-	for _, a := range outsiders {
-		s.end(ctx, a, a.person.Groups, "they are in none of AUTH_LOGIN_GROUPS")
+	}}
+	members, outsiders, held := r.believe(admission, append(others, groupless...))
+	// Apart, because the groups that were stored do not show that the present settings find any.
+	_, storedOutsiders, _ := r.believe(admission, slices.Concat(members, unanswered))
+	for _, a := range append(outsiders, storedOutsiders...) {
+		r.end(ctx, a, a.person.Groups, "they are in none of AUTH_LOGIN_GROUPS")
 	}
-	for _, a := range doubted {
-		s.update(ctx, a, a.Settings)
+	for _, a := range held {
+		r.update(ctx, a, a.Settings)
 	}
 	for _, a := range members {
-		s.update(ctx, a, s.options.Settings)
+		r.update(ctx, a, r.options.Settings)
 	}
 }
 
-// sift deals with the answers that need no weighing, and returns the others.
-func (s *Service) sift(ctx context.Context, answers []answer) (rest []answer) {
+// sift deals with the answers that need no weighing, and returns the others. Where the provider has
+// told nothing, the person is as they were stored.
+func (r *round) sift(ctx context.Context, answers []answer) (answered, unanswered []answer) {
 	var failed []answer
 	for _, a := range answers {
 		switch {
+		case errors.Is(a.err, errBarred):
+			r.end(ctx, a, a.User.Groups, errBarred.Error())
 		case errors.Is(a.err, provider.ErrDisabled): // no wrong setting makes a provider say so
-			s.end(ctx, a, a.User.Groups, "the provider has disabled them")
-		case errors.Is(a.err, provider.ErrCannotAsk): // AUTH_LOGIN_GROUPS still applies to what is known
-			a.person = stored(a.User)
-			rest = append(rest, a)
+			r.end(ctx, a, a.User.Groups, "the provider has disabled them")
 		case a.err == nil, errors.Is(a.err, provider.ErrGone):
-			rest = append(rest, a)
+			answered = append(answered, a)
 		default:
-			failed = append(failed, a)
+			r.noteUnanswered(a)
+			a.person = stored(a.User)
+			if unanswered = append(unanswered, a); !errors.Is(a.err, provider.ErrCannotAsk) {
+				failed = append(failed, a)
+			}
 		}
 	}
 	if len(failed) > 0 {
-		s.options.Logger.Warn("some users could not be checked again, and keep their access",
+		r.options.Logger.Warn("some users could not be checked again, and keep their access",
 			"provider", failed[0].User.Provider, "users", len(failed), "error", failed[0].err)
 	}
-	return rest
+	return answered, unanswered
+}
+
+func (r *round) noteUnanswered(a answer) {
+	switch never := errors.Is(a.err, provider.ErrNeverTells); {
+	case a.Doubt.Held(), never && a.Doubt.Reason != "": // an outage starts no new wait, and a refusal is not forgotten
+		r.doubts[a.OwnerID] = a.Doubt
+	case !never:
+		r.doubts[a.OwnerID] = authority.Doubt{Reason: fmt.Sprintf("%.300s", a.err)}
+	}
 }
 
 // update stores an answer, and the settings that are now known to let the user in.
 func (s *Service) update(ctx context.Context, a answer, settings string) {
-	if a.err != nil {
-		return
-	}
 	people := s.authority.People()
 	err := people.Update(ctx, a.User, s.loginOf(a.User.Provider, a.person))
 	if err == nil && a.Settings != settings {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -31,6 +32,9 @@ const (
 	logoutCookie = identify.CookiePrefix + "logged_out"
 	logoutLife   = 30 * 24 * time.Hour
 )
+
+// cannotPrompt are the errors with which a provider may answer prompt=login if it does not support that.
+var cannotPrompt = []string{"login_required", "interaction_required", "invalid_request"}
 
 // attempt is an OIDC login under way. The browser keeps it, so only that browser can finish it.
 type attempt struct {
@@ -127,18 +131,21 @@ func (s *Service) serveCallback(w http.ResponseWriter, r *http.Request) {
 		if person.RefreshToken == "" {
 			s.noRefreshToken.Do(func() {
 				s.options.Logger.Warn("the provider gave no refresh token, so the server cannot learn that such a person has left",
-					"cure", "let this client have refresh tokens, or run aapi user disable when someone leaves")
+					"cure", "add offline_access to AUTH_OIDC_SCOPES if the provider offers it, or run aapi user disable when someone leaves")
 			})
 		}
 		if loggedOut(r) {
 			s.markLogout(w, r, -time.Second)
 		}
 		redirect(w, r, a.next)
-	case (errors.Is(err, provider.ErrScopeRefused) || query.Get("error") == "invalid_scope") && !strings.HasPrefix(a.State, onlineMark):
+	case (errors.Is(err, provider.ErrScopeRefused) || query.Get("error") == "invalid_scope") && s.options.Issuer.AsksOffline() && !strings.HasPrefix(a.State, onlineMark):
 		// An issuer may offer offline_access, and yet deny it to this client or this person.
 		s.options.Logger.Warn("the provider refuses a scope: trying again without offline_access, so this person may not be checked again", "error", err)
 		s.begin(w, r, a.next, true)
 	default:
+		if loggedOut(r) && slices.Contains(cannotPrompt, query.Get("error")) {
+			s.markLogout(w, r, -time.Second) // or this browser could not log in for as long as the mark lasts
+		}
 		s.refuse(w, r, a.next, s.failed(model.OIDC, s.resolver.ClientAddress(r), err))
 	}
 }

@@ -3,7 +3,10 @@ package login
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,7 +26,8 @@ const (
 )
 
 // StartRechecks asks the providers about active users at intervals, in turns with the other replicas.
-func (s *Service) StartRechecks(interval time.Duration) (stop func()) {
+// It tells report how many seem to have left, and keep their access in case a setting is wrong.
+func (s *Service) StartRechecks(interval time.Duration, report func(held int)) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan struct{})
 	go func() {
@@ -34,7 +38,9 @@ func (s *Service) StartRechecks(interval time.Duration) (stop func()) {
 				return
 			case <-ticks:
 			}
-			if err := s.recheck(ctx, interval); err != nil && ctx.Err() == nil {
+			if held, err := s.recheck(ctx, interval); err == nil {
+				report(held)
+			} else if ctx.Err() == nil {
 				s.options.Logger.Warn("users could not be checked again", "error", err)
 			}
 		}
@@ -45,24 +51,48 @@ func (s *Service) StartRechecks(interval time.Duration) (stop func()) {
 	}
 }
 
-// recheck runs a round if one is due.
-func (s *Service) recheck(ctx context.Context, interval time.Duration) error {
-	return s.authority.People().Round(ctx, interval, func(active []authority.Standing) {
-		byKind := map[model.Provider][]authority.Standing{}
-		for _, standing := range active {
-			byKind[standing.User.Provider] = append(byKind[standing.User.Provider], standing)
+// recheck runs a round if one is due. It returns how many users the latest has held back, whichever
+// replica ran it.
+func (s *Service) recheck(ctx context.Context, interval time.Duration) (held int, err error) {
+	people := s.authority.People()
+	var notKept error
+	err = people.Round(ctx, interval, func(active []authority.Standing) {
+		if doubts := s.checkAll(ctx, active); ctx.Err() == nil {
+			notKept = people.KeepDoubts(ctx, doubts)
 		}
-		var providers sync.WaitGroup // one that is slow holds up no other
-		for _, users := range byKind {
-			providers.Go(func() {
-				if answers := s.askAll(ctx, users); ctx.Err() == nil {
-					s.act(ctx, answers)
-				}
-			})
-		}
-		providers.Wait()
 	})
+	if err = cmp.Or(err, notKept); err != nil {
+		return 0, err
+	}
+	doubted, err := people.Doubted(ctx)
+	return len(slices.DeleteFunc(doubted, func(user authority.Standing) bool { return !user.Doubt.Held() })), err
 }
+
+func (s *Service) checkAll(ctx context.Context, active []authority.Standing) authority.Doubts {
+	byKind := map[model.Provider][]authority.Standing{}
+	for _, standing := range active {
+		byKind[standing.User.Provider] = append(byKind[standing.User.Provider], standing)
+	}
+	var providers sync.WaitGroup // one that is slow holds up no other
+	var rounds []*round
+	for _, users := range byKind {
+		r := &round{Service: s, doubts: authority.Doubts{}}
+		rounds = append(rounds, r)
+		providers.Go(func() {
+			if answers := s.askAll(ctx, users); ctx.Err() == nil {
+				r.act(ctx, answers)
+			}
+		})
+	}
+	providers.Wait()
+	doubts := authority.Doubts{}
+	for _, r := range rounds {
+		maps.Copy(doubts, r.doubts)
+	}
+	return doubts
+}
+
+var errBarred = errors.New("another user of the same person is disabled")
 
 // answer is what a provider now says of a user.
 type answer struct {
@@ -77,7 +107,9 @@ func (s *Service) askAll(ctx context.Context, users []authority.Standing) []answ
 	asking.SetLimit(askedAtOnce)
 	for i, standing := range users {
 		asking.Go(func() error {
-			if ctx.Err() == nil {
+			if standing.Barred {
+				answers[i] = answer{Standing: standing, err: errBarred}
+			} else if ctx.Err() == nil {
 				answers[i] = s.ask(ctx, standing)
 			}
 			return nil
@@ -100,14 +132,19 @@ func stored(u model.User) provider.Person {
 	return provider.Person{ID: cmp.Or(u.KnownAs, u.Principal.Name()), Subject: u.Subject, DisplayName: u.DisplayName, Email: u.Email, Groups: u.Groups}
 }
 
+var errProviderOff = fmt.Errorf("%w: it is no longer in the login settings", provider.ErrCannotAsk)
+
 func (s *Service) ask(ctx context.Context, standing authority.Standing) answer {
-	a, known := answer{Standing: standing, err: provider.ErrCannotAsk}, stored(standing.User)
+	a, known := answer{Standing: standing, err: errProviderOff}, stored(standing.User)
 	rechecker, ok := s.rechecker(standing.User.Provider)
 	if !ok {
 		return a
 	}
-	if known.RefreshToken, ok = s.sealer.open(refreshPurpose(standing.OwnerID), standing.RefreshToken); !ok {
+	if standing.RefreshToken == "" {
 		a.person, a.err = rechecker.Recheck(ctx, known)
+		return a
+	}
+	if known.RefreshToken, a.err = s.refreshKeys.open(standing.OwnerID, standing.RefreshToken); a.err != nil {
 		return a
 	}
 	if err := s.authority.People().Spend(ctx, standing, func(ctx context.Context) string {
@@ -115,21 +152,11 @@ func (s *Service) ask(ctx context.Context, standing authority.Standing) answer {
 		if a.person.RefreshToken == "" {
 			s.options.Logger.Warn("a user cannot be checked again until they next log in", "user", standing.User.Principal, "error", a.err)
 		}
-		return s.sealRefreshToken(standing.OwnerID, a.person.RefreshToken)
+		return s.refreshKeys.seal(standing.OwnerID, a.person.RefreshToken)
 	}); err != nil {
 		a.err = fmt.Errorf("keeping the refresh token: %w", err)
 	}
 	return a
-}
-
-// refreshPurpose keeps one user's refresh token from opening as another's.
-func refreshPurpose(ownerID string) string { return "refresh token of " + ownerID }
-
-func (s *Service) sealRefreshToken(ownerID, token string) string {
-	if token == "" {
-		return ""
-	}
-	return s.sealer.seal(refreshPurpose(ownerID), token)
 }
 
 // noticeRename asks whether the user whose name a newcomer has come with now goes by another, and

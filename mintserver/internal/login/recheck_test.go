@@ -3,7 +3,9 @@ package login_test
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -92,6 +94,9 @@ func TestWhatARefusedRefreshMeans(t *testing.T) {
 		{"invalid_grant", "Offline user session not found", dropped},
 		{"invalid_grant", "Client disabled", dropped},
 		{"invalid_grant", "", dropped},
+		{"invalid_request", "Refresh token expired.", dropped},
+		{"invalid_request", "Refresh token is invalid or has already been claimed by another client.", dropped},
+		{"invalid_request", "Missing client_id", kept},
 		{"invalid_client", "Account disabled", kept},
 		{"", "an outage", kept},
 	} {
@@ -183,19 +188,119 @@ func TestAnOutageCostsARefreshTokenOneUseARound(t *testing.T) {
 	t.Parallel()
 	s := startSite(t, often)
 	s.newHolder(t, "ann")
-	var inForm atomic.Int64
-	s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
-		if _, _, basic := r.BasicAuth(); !basic {
-			inForm.Add(1)
+	for _, status := range []int{http.StatusGatewayTimeout, http.StatusTooManyRequests} {
+		var inForm atomic.Int64
+		s.provider.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+			if _, _, basic := r.BasicAuth(); !basic {
+				inForm.Add(1)
+			}
+			w.WriteHeader(status)
+			return true
+		})
+		s.awaitLog(t, fmt.Sprint("answered ", status))
+		inForm.Store(0) // that round may have begun earlier
+		s.awaitLog(t, fmt.Sprint("answered ", status))
+		if inForm.Load() > 0 {
+			t.Errorf("%d: the token was sent again, though the first request may have used it up", status)
 		}
-		w.WriteHeader(http.StatusGatewayTimeout)
-		return true
+	}
+}
+
+// awaitFinding returns the one with this code once it says a text. Without a text it waits until there is none.
+func (s *site) awaitFinding(t *testing.T, code client.FindingCode, text string) (found client.Finding) {
+	t.Helper()
+	eventually(t, fmt.Sprintf("%s to say %q", code, text), func() bool {
+		status, err := s.Admin.Status(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		i := slices.IndexFunc(status.Findings, func(f client.Finding) bool { return f.Code == code })
+		if i < 0 {
+			return text == ""
+		}
+		found = status.Findings[i]
+		return text != "" && strings.Contains(found.Risk, text)
 	})
-	s.awaitLog(t, "keep their access")
-	inForm.Store(0) // that round may have begun earlier
-	s.awaitLog(t, "keep their access")
-	if inForm.Load() > 0 {
-		t.Error("the token was sent again, though the first request may have used it up")
+	return found
+}
+
+func TestEveryReplicaShowsWhoIsHeldBack(t *testing.T) {
+	t.Parallel()
+	database := oneDatabase(pgtest.URL(t))
+	s := startSite(t, often, database)
+	ids := []string{"-a", "b c", "d", "e", "f", "g", "h"}
+	for _, id := range ids {
+		s.newHolder(t, id)
+	}
+	awaitGauge := func(replica *site, want int) {
+		t.Helper()
+		eventually(t, "the gauge", func() bool {
+			answer := httptest.NewRecorder()
+			replica.MetricsHandler().ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+			return strings.Contains(answer.Body.String(), fmt.Sprintf("\naapi_leavers_held %d\n", want))
+		})
+	}
+	s.answerRefreshes(func(w http.ResponseWriter) { w.WriteHeader(http.StatusBadGateway) })
+	s.awaitFinding(t, client.FindingUsersUnchecked, strings.Join(ids, ", "))
+	s.Stop(t) // so that no round finds only some of them gone
+	s.answerRefreshes(func(w http.ResponseWriter) { oidctest.Refuse(w, "invalid_grant", "User not found") })
+	var replicas []*site
+	for range 2 {
+		replicas = append(replicas, startSite(t, often, database, func(c *mintserver.Config) { c.Login.OIDC = s.provider.Config() }))
+	}
+	for _, replica := range replicas {
+		found := replica.awaitFinding(t, client.FindingLeaversHeld, strings.Join(ids, ", "))
+		if len(found.Commands) != len(ids) || found.Commands[0] != "aapi user disable -- -a" || found.Commands[1] != "aapi user disable 'b c'" {
+			t.Errorf("the cure is %q", found.Commands)
+		}
+		awaitGauge(replica, len(ids))
+	}
+	replicas[0].setDisabled(t, "h", true)
+	awaitGauge(replicas[1], len(ids)-1)
+	s.provider.Intercept(nil)
+	replicas[1].awaitFinding(t, client.FindingLeaversHeld, "")
+	awaitGauge(replicas[0], 0)
+}
+
+func TestARefusedRefreshTokenShowsUntilTheNextLogin(t *testing.T) {
+	t.Parallel()
+	s := startSite(t, often)
+	s.newHolder(t, "ann")
+	s.answerRefreshes(func(w http.ResponseWriter) { oidctest.Refuse(w, "invalid_grant", "Offline user session not found") })
+	s.awaitFinding(t, client.FindingUsersUnchecked, ": ann.")
+	s.provider.Intercept(nil)
+	s.newHolder(t, "bea")
+	s.awaitRefreshes(t, 3)
+	s.awaitFinding(t, client.FindingUsersUnchecked, "refuses the refresh token")
+	s.newHolder(t, "ann")
+	s.awaitFinding(t, client.FindingUsersUnchecked, "")
+}
+
+func TestRefreshTokensMoveToAKeyOutsideTheDatabase(t *testing.T) {
+	t.Parallel()
+	database := oneDatabase(filepath.Join(t.TempDir(), "aapi.db"))
+	first := startSite(t, database)
+	h := first.newHolder(t, "ann")
+	first.Stop(t)
+	one, two := strings.Repeat("1", 32), strings.Repeat("2", 32)
+	for _, step := range []struct {
+		keys  []string
+		opens bool
+	}{{[]string{one}, true}, {nil, false}, {[]string{two}, false}, {[]string{two, one}, true}, {[]string{one}, false}, {[]string{two}, true}} {
+		before := first.provider.Refreshes()
+		s := startSite(t, often, database, func(c *mintserver.Config) {
+			c.Login.OIDC = first.provider.Config()
+			c.Login.OIDC.RefreshKeys = step.keys
+		})
+		if step.opens {
+			first.awaitRefreshes(t, 2)
+		} else if s.awaitFinding(t, client.FindingUsersUnchecked, "AUTH_OIDC_REFRESH_KEY"); first.provider.Refreshes() != before {
+			t.Errorf("%q opened the token", step.keys)
+		}
+		if s.working(h) != 2 {
+			t.Errorf("with %q she has lost a credential", step.keys)
+		}
+		s.Stop(t)
 	}
 }
 

@@ -39,6 +39,7 @@ const (
 type Issuer interface {
 	AuthorizationURL(ctx context.Context, attempt provider.Attempt) (string, error)
 	Redeem(ctx context.Context, attempt provider.Attempt, code string) (provider.Person, error)
+	AsksOffline() bool
 }
 
 // Options are the settings of a Service.
@@ -56,14 +57,17 @@ type Options struct {
 	LoginGroups []string
 	// Settings is a digest of those that decide whom the providers find, and in which groups.
 	Settings string
+	// RefreshKeys come before the database's own key for refresh tokens.
+	RefreshKeys []string
 }
 
 // Service is login on one replica.
 type Service struct {
-	options   Options
-	authority *authority.Authority
-	resolver  *identify.Resolver
-	sealer    sealer
+	options     Options
+	authority   *authority.Authority
+	resolver    *identify.Resolver
+	sealer      sealer
+	refreshKeys refreshKeys
 
 	noRefreshToken sync.Once // warns of it
 
@@ -86,7 +90,10 @@ func New(ctx context.Context, options Options) (*Service, error) {
 		throttle: newThrottle(options.Authority.Now), passwords: newPasswordCache(), bearers: newCache[string, client.IssuedToken](),
 	}
 	s.refused = newRefusedPasswords(options.Authority.Now)
-	s.sealer, err = newSealer(key)
+	if s.sealer, err = newSealer(key); err != nil {
+		return nil, err
+	}
+	s.refreshKeys, err = newRefreshKeys(options.RefreshKeys, s.sealer)
 	return s, err
 }
 

@@ -52,7 +52,7 @@ func (s *Service) admit(ctx context.Context, kind model.Provider, p provider.Per
 	if err != nil {
 		return caller, err
 	}
-	return caller, s.authority.People().Keep(ctx, caller.OwnerID(), s.options.Settings, s.sealRefreshToken(caller.OwnerID(), p.RefreshToken))
+	return caller, s.authority.People().Keep(ctx, caller.OwnerID(), s.options.Settings, s.refreshKeys.seal(caller.OwnerID(), p.RefreshToken))
 }
 
 // startSession gives the browser a new session, and ends the one that it had.

@@ -47,7 +47,9 @@ func (r *Reports) Status(ctx context.Context, caller authority.Caller) (client.S
 		return exceptionsIn(v.Model)
 	})
 	status.Findings = append(status.Findings, exceptionFindings(exceptions)...)
-	return status, nil
+	doubted, err := r.authority.People().Doubted(ctx)
+	status.Findings = append(status.Findings, leaverFindings(doubted)...)
+	return status, err
 }
 
 func modeFindings(replicas []client.Replica) []client.Finding {

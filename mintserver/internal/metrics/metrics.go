@@ -25,6 +25,7 @@ type Metrics struct {
 	registry  *prometheus.Registry
 	decisions [][]prometheus.Counter // by result and capability, so that a request looks nothing up
 	rejected  prometheus.Counter
+	leavers   prometheus.Gauge
 	refusals  *prometheus.CounterVec
 	requests  *prometheus.CounterVec
 	durations *prometheus.HistogramVec
@@ -64,6 +65,7 @@ func New(a *authority.Authority, reports *manage.Reports, droppedLines func() ui
 
 	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_cached_tokens", Help: "Tokens in memory."}, func() float64 { return float64(a.Stats().CachedTokens) })
 	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_replicas", Help: "Servers that use the database, as this one sees it."}, func() float64 { return float64(a.Stats().Replicas) })
+	m.leavers = with.NewGauge(prometheus.GaugeOpts{Name: "aapi_leavers_held", Help: "Users who seem to have left, and keep their access in case a setting is wrong."})
 	flag := func(name, help string, value func() bool) {
 		with.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
 			if value() {
@@ -84,6 +86,9 @@ func New(a *authority.Authority, reports *manage.Reports, droppedLines func() ui
 	with.NewGauge(prometheus.GaugeOpts{Name: "aapi_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version.String()}}).Set(1)
 	return m
 }
+
+// SetLeaversHeld notes how many users the latest check has held back.
+func (m *Metrics) SetLeaversHeld(users int) { m.leavers.Set(float64(users)) }
 
 // Record counts a decision.
 func (m *Metrics) Record(e audit.Event) {

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"database/sql"
+	"encoding/json"
 	"errors"
 	"time"
 
@@ -24,7 +25,8 @@ const (
 	// activeOwners are the users who hold a session or a token at the time $1.
 	activeOwners = `SELECT owner_id FROM auth_users u WHERE EXISTS (SELECT 1 FROM auth_tokens t
 		WHERE t.principal = 'user:' || u.id AND t.owner_id = u.owner_id AND (t.expires_at IS NULL OR t.expires_at > $1))`
-	lastRound = "rechecked_at"
+	lastRound  = "rechecked_at"
+	lastDoubts = "recheck_doubts"
 )
 
 func scanRecheck(rows *sql.Rows) (r Recheck, err error) {
@@ -95,8 +97,42 @@ func (r Rechecks) LastRound(ctx context.Context) (time.Time, error) {
 
 // BeginRound sets what [Rechecks.LastRound] returns. It works on a full disk, as a round takes access away.
 func (r Rechecks) BeginRound(ctx context.Context, now time.Time) error {
-	_, err := r.exec(ctx, `INSERT INTO auth_settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = $2`, lastRound, timeText(now))
+	return r.set(ctx, lastRound, timeText(now))
+}
+
+func (r Rechecks) set(ctx context.Context, name, value string) error {
+	_, err := r.exec(ctx, `INSERT INTO auth_settings (name, value) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET value = $2`, name, value)
 	return err
+}
+
+// Doubt is what a round has left open about a user. The zero value is none.
+type Doubt struct {
+	Reason string `json:"reason"`
+	// HeldUntil is when a loss that may be a mistake is believed. It is zero if the provider told nothing.
+	HeldUntil time.Time `json:"held_until,omitzero"`
+}
+
+// Held reports whether the user seems to have lost something, which has not been acted on.
+func (d Doubt) Held() bool { return !d.HeldUntil.IsZero() }
+
+// Doubts returns those of the latest round, by owner id.
+func (r Rechecks) Doubts(ctx context.Context) (doubts map[string]Doubt, err error) {
+	text, err := queryOne(ctx, r.store.reads.session(), scanValue[string], `SELECT value FROM auth_settings WHERE name = $1`, lastDoubts)
+	if err == nil {
+		err = json.Unmarshal([]byte(text), &doubts)
+	} else if errors.Is(err, ErrNotFound) {
+		err = nil
+	}
+	return doubts, err
+}
+
+// KeepDoubts replaces them.
+func (r Rechecks) KeepDoubts(ctx context.Context, doubts map[string]Doubt) error {
+	text, err := json.Marshal(doubts)
+	if err != nil {
+		return err
+	}
+	return r.set(ctx, lastDoubts, string(text))
 }
 
 // EndTokens deletes the sessions and tokens that a user holds under an owner id, with the user's row.

@@ -64,6 +64,7 @@ func brief(err error) error { return fmt.Errorf("%.300s", err.Error()) }
 type discovered struct {
 	*oidc.Provider
 	scopes      []string
+	offline     bool     // it offers the scope offline_access
 	authMethods []string // of the token endpoint
 	at          time.Time
 }
@@ -108,10 +109,11 @@ func discover(ctx context.Context, issuer string) (*discovered, error) {
 	}
 	scopes := []string{"profile", "email"}
 	if len(offered.Scopes) > 0 {
-		// Some issuers send groups or a refresh token only for its scope, and others refuse a scope that they do not know.
-		scopes = slices.DeleteFunc(append(scopes, "groups", oidc.ScopeOfflineAccess), func(scope string) bool { return !slices.Contains(offered.Scopes, scope) })
+		// Some issuers send groups only for this scope, and others refuse a scope that they do not know.
+		// Not offline_access: at its own pages an issuer may refuse that, or want an administrator's consent.
+		scopes = slices.DeleteFunc(append(scopes, "groups"), func(scope string) bool { return !slices.Contains(offered.Scopes, scope) })
 	}
-	return &discovered{found, scopes, offered.AuthMethods, time.Now()}, nil
+	return &discovered{found, scopes, slices.Contains(offered.Scopes, oidc.ScopeOfflineAccess), offered.AuthMethods, time.Now()}, nil
 }
 
 // checkEndpoints does what go-oidc does not: it would send the client's secret, and fetch the signing

@@ -173,8 +173,6 @@ func TestPasswordFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 var brokenFiles = map[string]string{
-	"":                                   "lists no user",
-	"# nobody\n":                         "lists no user",
 	"ann:" + horseBcrypt + "\nhunter2\n": "line 2 is not NAME:HASH",
 	"ann:" + horseBcrypt[:40]:            "line 1 has a hash that is cut short",
 	":" + horseBcrypt:                    "line 1: a user's id",
@@ -196,6 +194,7 @@ func TestABrokenFileIsRefusedAtTheStartAndLaterChangesNothing(t *testing.T) {
 		}
 	}
 	for path, reason := range map[string]string{
+		saved(t, ""): "lists no user", saved(t, "# nobody\n"): "lists no user",
 		t.TempDir(): "not a regular file", filepath.Join(t.TempDir(), "none"): "none", saved(t, annAndBob+strings.Repeat("#", maxHtpasswdSize)): "limit of 1 MiB",
 	} {
 		if _, err := OpenHtpasswd(path, slog.Default(), time.Now); !strings.Contains(fmt.Sprint(err), reason) {
@@ -221,7 +220,7 @@ func TestAFileThatIsBeingWrittenRemovesNobody(t *testing.T) {
 }
 
 func TestARemovedUserLosesThePasswordAndThenIsGone(t *testing.T) {
-	for _, line := range []string{"", "#bob:" + horseSHA, "bob:!" + horseSHA, "bob:*"} {
+	for _, line := range []string{"", "#bob:" + horseSHA, "bob:!" + horseSHA, "bob:*", "bob:!{SHA}rJD/5olTxW7AqKHZorModWn6ltY="} {
 		f := openFile(t, saved(t, annAndBob))
 		f.write("ann:" + horseBcrypt + "\n" + line)
 		f.pass(settleTime)
@@ -230,6 +229,19 @@ func TestARemovedUserLosesThePasswordAndThenIsGone(t *testing.T) {
 		f.pass(goneTime)
 		f.wantRecheck("bob", ErrGone)
 		f.wantRecheck("ann", nil)
+	}
+}
+
+func TestTheLastUserCanLeaveToo(t *testing.T) {
+	for _, text := range []string{"", "#ann:" + horseBcrypt, "ann:!" + horseBcrypt} {
+		f := openFile(t, saved(t, "ann:"+horseBcrypt))
+		f.write(text)
+		f.pass(goneTime)
+		f.want("ann", horse, ErrWrongPassword)
+		f.wantRecheck("ann", ErrGone)
+		if strings.Count(f.logged.String(), "lists no user") != 1 {
+			t.Errorf("%q: %s", text, &f.logged)
+		}
 	}
 }
 
@@ -302,7 +314,7 @@ func FuzzHtpasswd(f *testing.F) {
 		if said := fmt.Sprint(unusable, err); strings.ContainsAny(said, "${#") {
 			t.Fatalf("the file is quoted: %s", said)
 		}
-		if (err == nil) != (len(lines) > 0) {
+		if (err == nil) != (len(lines)+len(unusable) > 0) {
 			t.Fatalf("%d users and the error %v", len(lines), err)
 		}
 		for user, line := range lines {

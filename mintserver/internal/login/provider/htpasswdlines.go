@@ -17,7 +17,7 @@ type passwordLine struct {
 }
 
 // lockedHash is how Unix marks an account that may not log in. Such a line counts as removed.
-var lockedHash = regexp.MustCompile(`^([!*]+|!+\$.*)$`)
+var lockedHash = regexp.MustCompile(`^[!*]`)
 
 // parseHtpasswd returns the lines by user, and says which of them cannot be used and why. An error
 // means that the text is no whole file. Nothing is quoted: any part of a line may be a password.
@@ -51,8 +51,8 @@ func parseHtpasswd(text string) (lines map[string]passwordLine, unusable []strin
 		}
 		lines[name] = line
 	}
-	if len(lines) == 0 {
-		return nil, nil, errors.New("the file lists no user: add one with htpasswd -B")
+	if len(lines) == 0 { // no error: the last user must be able to leave too
+		unusable = append(unusable, "the file lists no user: add one with htpasswd -B")
 	}
 	return lines, unusable, nil
 }

@@ -13,7 +13,7 @@ import (
 // passwordState is where OpenLDAP, Active Directory and 389 note that a password was set, or an
 // account locked or unlocked. None of these changes with each failed bind.
 var passwordState = []string{
-	"pwdChangedTime", lockedTime,
+	"pwdChangedTime", lockedTime, endTime,
 	"pwdLastSet", "lockoutTime", accountControl, accountExpires,
 	"pwdUpdateTime", "passwordExpirationTime", "accountUnlockTime", accountLock,
 }

@@ -173,6 +173,7 @@ const (
 	accountExpires = "accountExpires"
 	accountLock    = "nsAccountLock"
 	lockedTime     = "pwdAccountLockedTime"
+	endTime        = "pwdEndTime"
 )
 
 // disabled leaves out a lock for wrong passwords, which anyone can bring about.
@@ -186,6 +187,9 @@ func disabled(entry *ldap.Entry, now time.Time) bool {
 	number := func(attribute string) int64 {
 		n, _ := strconv.ParseInt(entry.GetEqualFoldAttributeValue(attribute), 10, 64) // absent is zero
 		return n
+	}
+	if end, err := time.Parse("20060102150405Z0700", entry.GetEqualFoldAttributeValue(endTime)); err == nil && end.Before(now) {
+		return true
 	}
 	expiry := number(accountExpires)
 	return number(accountControl)&disabledFlag != 0 || expiry > 0 && expiry/ticksPerSecond-secondsTo1970 < now.Unix() ||

@@ -49,6 +49,9 @@ func (o *OIDC) config(d *discovered, attempt Attempt) *oauth2.Config {
 	}
 }
 
+// AsksOffline reports whether an attempt asks for offline_access, unless it is [Attempt.Online].
+func (o *OIDC) AsksOffline() bool { return slices.Contains(o.Scopes, oidc.ScopeOfflineAccess) }
+
 // AuthorizationURL is where to send the browser.
 func (o *OIDC) AuthorizationURL(ctx context.Context, attempt Attempt) (string, error) {
 	d, err := o.discovery.get(ctx, o.Client, o.IssuerURL)
@@ -106,12 +109,17 @@ func exchangeError(err error) error {
 		return fmt.Errorf("%w: the token endpoint: %w", ErrUnavailable, err)
 	}
 	kind := ErrBadAnswer
-	if refusal.Response.StatusCode >= http.StatusInternalServerError {
+	if overloaded(refusal) {
 		kind = ErrUnavailable
 	} else if refusal.ErrorCode == "not_allowed" || refusal.ErrorCode == "invalid_scope" { // the first is Keycloak's
 		kind = fmt.Errorf("%w: %w", kind, ErrScopeRefused)
 	}
 	return fmt.Errorf("%w: the token endpoint answered %d %.40q", kind, refusal.Response.StatusCode, refusal.ErrorCode)
+}
+
+// overloaded reports whether a refusal is about the issuer's own state, and not about the request.
+func overloaded(refusal *oauth2.RetrieveError) bool {
+	return refusal.Response.StatusCode >= http.StatusInternalServerError || refusal.Response.StatusCode == http.StatusTooManyRequests
 }
 
 // verifyError goes by the text, because go-oidc does not wrap a failure to fetch the issuer's keys.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"regexp"
 	"strings"
 
@@ -18,6 +17,8 @@ import (
 var (
 	saysDisabled = regexp.MustCompile(`(?i)^(AADSTS50057:|(the )?(user|account|user account) (is |has been )?(disabled|blocked|deactivated|suspended)\.?$)`)
 	saysGone     = regexp.MustCompile(`(?i)^(AADSTS(50034|500341):|(unknown user|(the )?(user|account|user account) ((is |has been )?deleted|not found|does not exist))\.?$)`)
+	// saysSpent is how Dex words an invalid_grant, to which it gives the code invalid_request.
+	saysSpent = regexp.MustCompile(`(?i)refresh token.* (expired|is invalid)`)
 )
 
 // Recheck trades a refresh token for what the issuer now says. Even with an error, the result holds
@@ -25,11 +26,16 @@ var (
 func (o *OIDC) Recheck(ctx context.Context, known Person) (Person, error) {
 	next := Person{RefreshToken: known.RefreshToken}
 	subject, ours := o.subjectIn(known.Subject)
-	if !ours || known.RefreshToken == "" { // another issuer's token is not for this one to see
-		return next, ErrCannotAsk
+	if !ours { // another issuer's token is not for this one to see
+		return next, fmt.Errorf("%w: their issuer is neither AUTH_OIDC_ISSUER nor AUTH_OIDC_FORMER_ISSUER", ErrCannotAsk)
 	}
 	d, err := o.discovery.get(ctx, o.Client, o.IssuerURL)
-	if err != nil {
+	switch {
+	case known.RefreshToken == "" && (err != nil || !d.offline):
+		return next, ErrNeverTells
+	case known.RefreshToken == "":
+		return next, fmt.Errorf("%w: there is no refresh token, which takes a login with offline_access in AUTH_OIDC_SCOPES", ErrCannotAsk)
+	case err != nil:
 		return next, err
 	}
 	ctx = oidc.ClientContext(ctx, o.Client)
@@ -68,7 +74,7 @@ func (o *OIDC) refresh(ctx context.Context, d *discovered, token string) (*oauth
 	if config.Endpoint.AuthStyle != oauth2.AuthStyleInParams {
 		tokens, err := send(oauth2.AuthStyleInHeader)
 		refusal, refused := errors.AsType[*oauth2.RetrieveError](err)
-		if !refused || refusal.Response.StatusCode >= http.StatusInternalServerError || aboutTheGrant(refusal) {
+		if !refused || overloaded(refusal) || aboutTheGrant(refusal) {
 			return tokens, err
 		}
 	}
@@ -76,7 +82,8 @@ func (o *OIDC) refresh(ctx context.Context, d *discovered, token string) (*oauth
 }
 
 func aboutTheGrant(refusal *oauth2.RetrieveError) bool {
-	return refusal.ErrorCode == "invalid_grant" && refusal.Response.StatusCode < http.StatusInternalServerError
+	return !overloaded(refusal) &&
+		(refusal.ErrorCode == "invalid_grant" || refusal.ErrorCode == "invalid_request" && saysSpent.MatchString(refusal.ErrorDescription))
 }
 
 func refreshError(err error) error {

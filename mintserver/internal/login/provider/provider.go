@@ -5,6 +5,7 @@ package provider
 import (
 	"context"
 	"errors"
+	"fmt"
 )
 
 // Person is whom a provider vouches for.
@@ -42,6 +43,9 @@ var (
 	ErrGone          = errors.New("the identity provider no longer has the person")
 	ErrDisabled      = errors.New("the identity provider has disabled the person")
 )
+
+// ErrNeverTells is the [ErrCannotAsk] of an issuer that no setting would make tell.
+var ErrNeverTells = fmt.Errorf("%w: it offers no refresh tokens", ErrCannotAsk)
 
 // Attempt holds the secrets that tie the two halves of one OIDC login together.
 type Attempt struct {
