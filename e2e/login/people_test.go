@@ -286,7 +286,8 @@ func TestAWrongSettingOrAnOutageRemovesNobody(t *testing.T) {
 		if awaitLog(t, s, logged); ann.working(s) != 2 || !slices.Equal(ann.Whoami(s.URL).Groups, []string{"staff"}) {
 			t.Fatalf("%s: she has lost a credential or her group", after)
 		}
-		if status := mustRun(t, s.Env(), "", harness.Binary(t, harness.CLI), "status"); !strings.Contains(status, ": ann") {
+		if status := mustRun(t, s.Env(), "", harness.Binary(t, harness.CLI), "status"); !strings.Contains(status, ": ann") ||
+			strings.Contains(logged, " at all") && !strings.Contains(status, "aapi user disable ann") {
 			t.Errorf("%s: the status is %s", after, status)
 		}
 	}

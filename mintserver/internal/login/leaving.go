@@ -36,7 +36,7 @@ type loss struct {
 func (r *round) plausible(lost []answer, kept int) bool {
 	// With nobody to show that the settings work, they must be the ones that have worked before.
 	witnessed := kept > 0 || !slices.ContainsFunc(lost, func(a answer) bool { return a.Settings != r.options.Settings })
-	return witnessed && len(lost) <= max(kept, plausibleLoss)
+	return witnessed && len(lost) <= max(kept, plausibleLoss) && !slices.ContainsFunc(lost, func(a answer) bool { return a.unconfirmed != nil })
 }
 
 // believe returns the answers without the loss, those with it, and those with it that are not to be
@@ -87,13 +87,20 @@ func (r *round) holdBack(l loss, held []answer, kept int) {
 		}
 		r.doubts[a.OwnerID], names = doubt, append(names, a.User.Principal.Name())
 	}
+	cure := "check the login settings; aapi status has the rest"
+	if why := held[0].unconfirmed; why != nil {
+		cure = why.Error()
+	}
 	r.options.Logger.Error("too many users "+l.said+" to be believed, so they keep their access for now", "provider", held[0].User.Provider,
-		"users", len(held), "others", kept, "names", names[:min(len(names), namesInALog)], "cure", "check the login settings; aapi status has the rest")
+		"users", len(held), "others", kept, "names", names[:min(len(names), namesInALog)], "cure", cure)
 }
 
 func (r *round) act(ctx context.Context, answers []answer) {
 	answered, unanswered := r.sift(ctx, answers)
-	present, gone, _ := r.believe(loss{"are gone from the provider", func(a answer) (bool, bool) { return a.err != nil, a.err == nil }}, answered)
+	present, gone, _ := r.believe(loss{"are gone from the provider", func(a answer) (bool, bool) {
+		gone := errors.Is(a.err, provider.ErrGone)
+		return gone, !gone
+	}}, answered)
 	for _, a := range gone {
 		r.end(ctx, a, nil, "the provider no longer has them")
 	}
@@ -124,6 +131,9 @@ func (r *round) sift(ctx context.Context, answers []answer) (answered, unanswere
 	var failed []answer
 	for _, a := range answers {
 		switch {
+		case errors.Is(a.err, provider.ErrUnconfirmed):
+			a.unconfirmed = a.err
+			answered = append(answered, a)
 		case errors.Is(a.err, errBarred):
 			r.end(ctx, a, a.User.Groups, errBarred.Error())
 		case errors.Is(a.err, provider.ErrDisabled): // no wrong setting makes a provider say so

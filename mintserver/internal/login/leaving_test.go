@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/netip"
 	"strings"
 	"sync/atomic"
@@ -16,7 +17,8 @@ import (
 )
 
 // fates is a directory that goes by the first letter of a name: the person stays, is gone, is disabled,
-// is in another group, is in no group, cannot be asked about, or meets an error.
+// is in another group, is in no group, cannot be asked about, or meets an error. Or the directory shows
+// no user at all, or no group at all.
 type fates struct {
 	Directory
 	asked atomic.Int64
@@ -27,7 +29,10 @@ func (f *fates) Recheck(_ context.Context, p provider.Person) (provider.Person, 
 	f.asked.Add(1)
 	fate := cmp.Or(f.all, p.ID[0])
 	p.Groups = map[byte][]string{'s': {"staff"}, 'o': {"other"}}[fate]
-	return p, map[byte]error{'g': provider.ErrGone, 'd': provider.ErrDisabled, 'c': provider.ErrCannotAsk, 'e': provider.ErrUnavailable}[fate]
+	return p, map[byte]error{
+		'g': provider.ErrGone, 'd': provider.ErrDisabled, 'c': provider.ErrCannotAsk, 'e': provider.ErrUnavailable,
+		'u': errors.Join(provider.ErrGone, provider.ErrUnconfirmed), 'v': provider.ErrUnconfirmed,
+	}[fate]
 }
 
 func newRecheckRig(t *testing.T) (*rig, *fates) {
@@ -85,6 +90,9 @@ func TestWhichLossesAreBelieved(t *testing.T) {
 		"most of a small team":                  {people: "sggggg", left: "s", atLast: "s"},
 		"most of a larger one":                  {people: "ssgggggg", left: "ssgggggg", atLast: "ss"},
 		"half of a larger one":                  {people: "ssssssgggggg", left: "ssssss", atLast: "ssssss"},
+		"the directory shows nobody":            {people: "u", left: "u"},
+		"it shows no group":                     {people: "v", left: "v", atLast: "V"},
+		"nor the one needed to log in":          {people: "v", left: "v", loginGate: true},
 		"everybody is disabled":                 {people: "ddddddd", changed: true},
 		"a small team's only group":             {people: "nn", left: "NN", atLast: "NN"},
 		"the same, under new settings":          {people: "nn", left: "nn", atLast: "NN", changed: true},

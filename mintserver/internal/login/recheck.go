@@ -97,8 +97,9 @@ var errBarred = errors.New("another user of the same person is disabled")
 // answer is what a provider now says of a user.
 type answer struct {
 	authority.Standing
-	person provider.Person
-	err    error
+	person      provider.Person
+	err         error
+	unconfirmed error // why the provider itself doubts a loss
 }
 
 func (s *Service) askAll(ctx context.Context, users []authority.Standing) []answer {

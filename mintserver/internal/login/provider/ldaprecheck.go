@@ -14,7 +14,7 @@ import (
 )
 
 // Recheck looks for a person's entry. A directory hides what the searcher has no right to, so finding
-// nothing counts only if the same search finds something else.
+// nothing is [ErrUnconfirmed] unless the same search finds something else.
 func (l *LDAP) Recheck(ctx context.Context, known Person) (person Person, err error) {
 	err = l.converse(ctx, func(conn *ldap.Conn) error {
 		if err := l.bindToSearch(conn); err != nil {
@@ -94,7 +94,7 @@ var comparison = regexp.MustCompile(`\(([\w.;-]+)[^()]*\{(?:user|dn)\}[^()]*\)`)
 // forAnyone turns a filter into one that matches whatever the original could, for any person.
 func forAnyone(filter string) string { return comparison.ReplaceAllString(filter, "($1=*)") }
 
-// confirmGone returns [ErrGone] if someone else can be found in the way that known was not.
+// confirmGone looks for someone else in the way that known was not found.
 func (l *LDAP) confirmGone(conn *ldap.Conn, known Person) error {
 	entries, err := l.someUsers(conn, forAnyone(l.UserFilter))
 	if err != nil {
@@ -118,7 +118,8 @@ func (l *LDAP) confirmGone(conn *ldap.Conn, known Person) error {
 	if childless(conn, l.UserBase) {
 		return ErrGone
 	}
-	return fmt.Errorf("%w: no user at all can be found: check AUTH_LDAP_USER_BASE, AUTH_LDAP_USER_FILTER and the rights of AUTH_LDAP_BIND_DN", ErrUnavailable)
+	return fmt.Errorf("%w, or %w: no user at all can be found: check AUTH_LDAP_USER_BASE, AUTH_LDAP_USER_FILTER and the rights of AUTH_LDAP_BIND_DN",
+		ErrGone, ErrUnconfirmed)
 }
 
 // confirmNoGroups fails unless the search that found no group of a person's could have found one.
@@ -133,7 +134,7 @@ func (l *LDAP) confirmNoGroups(conn *ldap.Conn) error {
 	if slices.ContainsFunc(groups, func(group *ldap.Entry) bool { return nameOf(group, "cn") != "" }) || childless(conn, l.GroupBase) {
 		return nil
 	}
-	return fmt.Errorf("%w: no group at all can be found: check AUTH_LDAP_GROUP_BASE, AUTH_LDAP_GROUP_FILTER and the rights of AUTH_LDAP_BIND_DN", ErrUnavailable)
+	return fmt.Errorf("%w: no group at all can be found: check AUTH_LDAP_GROUP_BASE, AUTH_LDAP_GROUP_FILTER and the rights of AUTH_LDAP_BIND_DN", ErrUnconfirmed)
 }
 
 func sameDN(a, b string) bool {

@@ -47,6 +47,10 @@ var (
 // ErrNeverTells is the [ErrCannotAsk] of an issuer that no setting would make tell.
 var ErrNeverTells = fmt.Errorf("%w: it offers no refresh tokens", ErrCannotAsk)
 
+// ErrUnconfirmed comes with [ErrGone], or with a person who has no groups, if the same search finds
+// nothing for anyone else either.
+var ErrUnconfirmed = errors.New("a directory hides what may not be read")
+
 // Attempt holds the secrets that tie the two halves of one OIDC login together.
 type Attempt struct {
 	State, Nonce, Verifier string
