@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"net/url"
@@ -17,9 +18,15 @@ type Pasted struct{ origin, path, query string }
 
 var (
 	// urlStart is what no resource begins with: a scheme, a host, a slash, or the top of an API.
-	urlStart       = regexp.MustCompile(`^([A-Za-z][\w+.-]*://|[^/]*[.:]|localhost/|/|api/|v2/)`)
-	resourceStart  = regexp.MustCompile(`^[./]*(remote|virtual|other|admin|\*)(/|$)`)
-	hostSyntax     = regexp.MustCompile(`^([^:]*|\[[^]]*\])(:\d*)?$`)
+	urlStart      = regexp.MustCompile(`^([A-Za-z][\w+.-]*://|[^/]*[.:]|localhost/|/|api/|v2/)`)
+	resourceStart = regexp.MustCompile(`^[./]*(remote|virtual|other|admin|\*)(/|$)`)
+	schemeSyntax  = regexp.MustCompile(`^[A-Za-z][\w+.-]*://`)
+	hostSyntax    = regexp.MustCompile(`^([\pL\d._-]*|\[[\w:.%]*\])(:\d+)?$`)
+	bareHost      = regexp.MustCompile(`^//[^/?#]*[.:@]`) // as npm's settings have it
+	// laterHost finds the real host behind a password whose / ? or # was not escaped.
+	laterHost      = regexp.MustCompile(`[^/]@[\w-]+(\.[\w-]+)*\.[A-Za-z]+(:\d+)?(/|$)`)
+	space          = regexp.MustCompile(`[\s\v\x{85}\pZ]`)
+	notAnImage     = regexp.MustCompile(`^/(api|ui|v2)/|^/[^/]*$|/$`)
 	imageReference = regexp.MustCompile(`^(/[a-z0-9._/-]+)(?::([\w.-]+))?(?:@(\w+:[0-9a-f]+))?$`)
 
 	errBadHost = errors.New("this URL has no valid host: paste it without a user name and password")
@@ -27,28 +34,49 @@ var (
 
 // IsURL reports whether text that stands in a resource's place is a URL, or the path of one.
 func IsURL(text string) bool {
-	text = strings.TrimSpace(text)
+	text = unwrap(text)
 	return urlStart.MatchString(text) && !resourceStart.MatchString(text)
 }
 
-// Paste reads text of which [IsURL] holds. It cuts by hand, since parsing would change the spelling
-// that is being asked about. Its error quotes nothing.
-func (t *Table) Paste(text string) (Pasted, error) {
-	text, _, _ = strings.Cut(strings.TrimSpace(text), "#")
-	text, query, _ := strings.Cut(text, "?")
-	var p Pasted
-	if scheme, rest, found := strings.Cut(text, "://"); found && !strings.Contains(scheme, "/") {
-		p.origin, text = scheme+"://", rest
-	} else if strings.HasPrefix(text, "api/") || strings.HasPrefix(text, "v2/") {
-		text = "/" + text
+// unwrap takes off the quotes or brackets that a log or a message puts round a URL.
+func unwrap(text string) string {
+	text = strings.TrimSpace(text)
+	if len(text) > 1 && slices.Contains([]string{`""`, "''", "``", "<>"}, text[:1]+text[len(text)-1:]) {
+		return text[1 : len(text)-1]
 	}
-	host, path, _ := strings.Cut(text, "/")
-	if host = host[strings.LastIndexByte(host, '@')+1:]; !hostSyntax.MatchString(host) {
+	return text
+}
+
+// Paste reads text of which [IsURL] holds. Its error quotes nothing.
+func (t *Table) Paste(text string) (Pasted, error) {
+	p, valid := t.cut(text)
+	// Without the credentials, a host may pass for the start of a path or a resource.
+	if again, still := t.cut(p.String()); !valid || !still || again != p || !IsURL(p.String()) {
 		return Pasted{}, errBadHost
 	}
-	p.origin, p.path = p.origin+host, "/"+strings.ReplaceAll(path, " ", "%20")
-	p.query = strings.Join(slices.DeleteFunc(strings.Split(query, "&"), func(pair string) bool { return !t.asksAbout(pair) }), "&")
 	return p, nil
+}
+
+// cut works by hand, since parsing would change the spelling that is being asked about.
+func (t *Table) cut(text string) (p Pasted, valid bool) {
+	text = unwrap(text)
+	switch scheme := schemeSyntax.FindString(text); {
+	case scheme != "":
+		p.origin, text = scheme, text[len(scheme):]
+	case bareHost.MatchString(text):
+		p.origin, text = "//", text[2:]
+	case strings.HasPrefix(text, "api/"), strings.HasPrefix(text, "v2/"):
+		text = "/" + text
+	}
+	end := strings.IndexAny(text+"/", "/?#")
+	host, text := text[strings.LastIndexByte(text[:end], '@')+1:end], text[end:]
+	doubtful := host != "" && !strings.ContainsAny(host, ".[") && !strings.HasPrefix(host, "localhost")
+	valid = hostSyntax.MatchString(host) && (!doubtful || !laterHost.MatchString(text))
+	text, _, _ = strings.Cut(text, "#")
+	path, query, _ := strings.Cut(space.ReplaceAllStringFunc(text, url.PathEscape), "?")
+	p.origin, p.path = p.origin+host, cmp.Or(path, "/")
+	p.query = strings.Join(slices.DeleteFunc(strings.Split(query, "&"), func(pair string) bool { return !t.asksAbout(pair) }), "&")
+	return p, valid
 }
 
 func (t *Table) asksAbout(pair string) bool {
@@ -59,7 +87,12 @@ func (t *Table) asksAbout(pair string) bool {
 	})
 }
 
-func (p Pasted) String() string { return strings.TrimSuffix(p.origin+p.path+"?"+p.query, "?") }
+func (p Pasted) String() string {
+	if p.query == "" {
+		return p.origin + p.path
+	}
+	return p.origin + p.path + "?" + p.query
+}
 
 var methodsFor = map[acl.Capability][]string{
 	acl.Create: {http.MethodPut, http.MethodPost},
@@ -68,7 +101,8 @@ var methodsFor = map[acl.Capability][]string{
 }
 
 // Resolve maps the request that would use a capability on what p names. Where changes go to another
-// URL, it is the request that reads p. The name of a container image stands for its manifest.
+// URL, it is the request that reads p. The name of a container image stands for its manifest, and
+// without a tag for latest, unless a row takes it as a path.
 func (t *Table) Resolve(p Pasted, c acl.Capability) (Request, error) {
 	for _, method := range methodsFor[c] {
 		req, err := t.Map(method, p.path, p.query)
@@ -82,13 +116,15 @@ func (t *Table) Resolve(p Pasted, c acl.Capability) (Request, error) {
 	if image == nil || p.origin == "" || strings.HasPrefix(strings.ToLower(p.origin), "http") && strings.Contains(p.origin, "://") {
 		return req, err
 	}
-	switch manifests := "/v2" + image[1] + "/manifests/"; {
-	case image[3] != "":
-		return t.Resolve(Pasted{path: manifests + image[3]}, c)
-	case image[2] != "":
-		return t.Resolve(Pasted{path: manifests + image[2]}, c)
+	reference := cmp.Or(image[3], image[2])
+	if reference == "" {
+		named := strings.HasPrefix(p.origin, "docker://") || strings.HasPrefix(p.origin, "oci://")
+		if !named && (err == nil && !req.unclaimed() || notAnImage.MatchString(p.path)) {
+			return req, err
+		}
+		reference = "latest"
 	}
-	return req, err
+	return t.Resolve(Pasted{path: "/v2" + image[1] + "/manifests/" + reference}, c)
 }
 
 // unclaimed reports whether r fell to a row for all else.

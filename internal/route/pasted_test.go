@@ -1,6 +1,8 @@
 package route_test
 
 import (
+	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -24,6 +26,15 @@ func TestAPastedURLResolvesAndLosesItsCredentials(t *testing.T) {
 		{route.ArtifactAPI, acl.Delete, "https://a.example/api/v1/local/team/a", "remote/team/*"},
 		{route.ArtifactAPI, acl.Write, "a.example/hub/app:1.0", "remote/hub/app/manifests/1.0"},
 		{route.ArtifactAPI, acl.Read, "oci://a.example/hub/app:1.0@sha256:ab", "remote/hub/app/manifests/sha256:ab"},
+		{route.ArtifactAPI, acl.Read, "a.example:5000/hub/library/app", "remote/hub/library/app/manifests/latest"},
+		{route.Plain, acl.Read, "docker://a.example/hub/app", "remote/hub/app/manifests/latest"},
+		{route.Plain, acl.Read, "a.example/hub/app", "remote/hub/app"},
+		{route.ArtifactAPI, acl.Read, "a.example/ui/remotes", "other/ui/remotes"},
+		{route.ArtifactAPI, acl.Read, "https://a.example/hub/app", "other/hub/app"},
+		{route.ArtifactAPI, acl.Read, `"https://me:SECRET@a.example/api/v1/remote/a/x"`, "remote/a/x"},
+		{route.ArtifactAPI, acl.Read, "<https://a.example/api/v1/remote/a/g%2B%2B>", "remote/a/g++"},
+		{route.ArtifactAPI, acl.Read, "//me:SECRET@a.example/api/v1/remote/npm/", "remote/npm"},
+		{route.Plain, acl.Read, "http://nexus:8081/npm/@acme/ui@1.2.3/a?from=https://b.example/", "remote/npm/@acme/ui@1.2.3/a"},
 		{route.Plain, acl.Read, "https://a.example/remote/a:1", "remote/remote/a:1"},
 		{route.Plain, acl.Delete, "/builds/old", "remote/builds/old/*"},
 	} {
@@ -38,12 +49,49 @@ func TestAPastedURLResolvesAndLosesItsCredentials(t *testing.T) {
 			t.Errorf("%s %q: got %v, %v, want %s", c.capability, c.text, req.Need, err, c.want)
 		}
 	}
-	if pasted, err := route.Plain.Paste("https://me:SEC/RET@a.example/x"); err == nil {
-		t.Errorf("a password with a slash passes for a path: %q", pasted)
+	for _, password := range []string{"SEC/RET", "/SECRET", "12/SECRET", "12#SECRET", "S@EC/RET", "S@EC?RET"} {
+		if pasted, err := route.Plain.Paste("https://me:" + password + "@a.example/x"); err == nil {
+			t.Errorf("the password %s passes for a host and a path: %q", password, pasted)
+		}
 	}
 	for _, resource := range []string{"remote/a.b/c:d", "/remote/a", "./remote/a", "*", "admin/principals/user:al", "other/v2/x"} {
 		if route.IsURL(resource) {
 			t.Errorf("%s is taken for a URL", resource)
 		}
 	}
+}
+
+// FuzzPasted shows that what is kept of a URL holds no credential by the standard library's reading, stays
+// the same when it is pasted again, and names only resources that a request can.
+func FuzzPasted(f *testing.F) {
+	for _, seed := range []string{
+		"https://me:pw@a.example:8443/api/v1/remote/a/%2e%2e/b?k=v#f", "a.example/hub/app:1.0@sha256:ab", "docker://[::1]/hub/app",
+		"<//a.example/v2/hub/app/manifests/1?tag=a%26b&x>", "api/v2/remotes/a/files/b c/*", "/api/v2/auth/grants", "'https://me:1/pw@a.example'",
+		"'a.example/\f'", "me:pw@api/x", "//@0", "// .0",
+	} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if !route.IsURL(text) {
+			return
+		}
+		for _, table := range []*route.Table{route.ArtifactAPI, route.Plain} {
+			pasted, err := table.Paste(text)
+			if err != nil {
+				continue
+			}
+			if u, err := url.Parse(pasted.String()); err == nil && (u.User != nil || u.Fragment != "") {
+				t.Fatalf("%q keeps a credential: %q", text, pasted)
+			}
+			if again, err := table.Paste(pasted.String()); err != nil || again != pasted {
+				t.Fatalf("%q reads as %q, and then as %q, %v", text, pasted, again, err)
+			}
+			for _, c := range acl.All.List() {
+				req, err := table.Resolve(pasted, c)
+				if resource := req.Need.Resource; err == nil && (slices.Contains(strings.Split(resource, "/"), "..") || strings.HasPrefix(resource, "admin/grants")) {
+					t.Fatalf("%s %q names %q", c, text, resource)
+				}
+			}
+		}
+	})
 }
