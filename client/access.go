@@ -41,6 +41,7 @@ type Verdict struct {
 	Grant    *Grant `json:"grant" required:"false" doc:"The deciding grant; null if none matched"`
 	Reason   string `json:"reason" doc:"The decision in words"`
 	Resource string `json:"resource,omitempty" doc:"The resource of a URL that was asked about"`
+	URL      string `json:"url,omitempty" doc:"That URL, less all that may be a credential"`
 }
 
 // CheckResponse holds a verdict for each question, in order.

@@ -15,10 +15,12 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+	"golang.org/x/crypto/bcrypt"
 	_ "modernc.org/sqlite"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/stack"
 )
 
 // furnish gives the site the sample data of a small company in the middle of its rollout.
@@ -127,7 +129,8 @@ func TestEveryPageFitsAPhoneAndFollowsTheColourScheme(t *testing.T) {
 		name, _, _ := strings.Cut(strings.ReplaceAll(path, "/", "-"), "?")
 		b.open("/auth/" + path).seesNo("Go to my access").inspect(name)
 	}
-	b.open("/auth/").inspect("home")
+	b.open("/auth/repository?name=remote/builds").sees("This server only observes")
+	b.open("/auth/").sees("This server only observes").inspect("home")
 
 	b.open("/auth/grants/new").fill("principal", "anonymous", "path_pattern", "secret/*").tick("except").submit().
 		sees("did you mean remote/secret/*?").inspect("warning")
@@ -146,6 +149,12 @@ func TestEveryPageFitsAPhoneAndFollowsTheColourScheme(t *testing.T) {
 
 	run(b, "opening the menu on a phone", chromedp.Steps(chromedp.EmulateViewport(360, 740), chromedp.Click(chromedp.CSS(".topbar button"))))
 	b.click("My tokens").sees("Work laptop").seesNo("Audit trail")
+
+	users := stack.WriteFile(t, t.TempDir(), "htpasswd", "ann:"+string(must(bcrypt.GenerateFromPassword([]byte(password), bcrypt.MinCost))))
+	b.base = harness.StartServer(t, harness.ServerOptions{Args: []string{"--htpasswd-file", users}}).URL
+	b.open("/auth/").seesNo("single sign-on").inspect("login-password-file")
+	b.fill("username", "ann", "password", "wrong").submit().inspect("login-refused")
+	b.fill("password", password).submit().sees("My access", "user:ann")
 
 	b.base = harness.StartServer(t, harness.ServerOptions{}).URL
 	b.open("/auth/").sees("The console needs login").inspect("off")

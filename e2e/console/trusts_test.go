@@ -32,10 +32,12 @@ func TestAnAdministratorTrustsAPipeline(t *testing.T) {
 	b.fill("scope", "read:remote/{claims.project}/*").submit().sees("Trust created", "note="+markup, "1 hour").inspect("trust")
 	s.expectDownload(job, "app.txt", http.StatusOK)
 
-	b.click("Trusts").sees("acme-main", "builds").inspect("trusts")
+	b.click("Trusts").sees("acme-main", "builds", "The owner is known by name only").inspect("trusts")
 	b.click("ci").sees("acme-main", "builds").inspect("account-trusts")
 	b.click("Delete", "builds").sees("Delete this trust?").inspect("trusts-delete")
 	s.expectDownload(job, "app.txt", http.StatusOK)
 	b.submit().sees("Trust deleted", "acme-main", "Test access").seesNo(issuer.URL)
 	s.expectDownload(job, "app.txt", http.StatusUnauthorized)
+
+	b.open("/auth/audit?action=trust").shows("select[name=action] :checked", "Trusts").shows("tbody", "trust.delete", "!account.").inspect("audit-trusts")
 }

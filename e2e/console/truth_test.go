@@ -68,11 +68,15 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 		}
 
 		owner.open("/auth/").click("remote/team").shows("#open", "anyone may read here, except remote/team/keys/*").inspect("repository-owner")
+		owner.click("Who can read").shows("#reach", "anonymous All of it except remote/team/keys/* read", "!nightly").inspect("repository-read")
+		owner.click("Who can delete").shows("#reach", "Nina Novak", "!anonymous", "!docs-bot").inspect("repository-delete")
 		owner.click("Who can publish").shows("#reach",
 			"docs-bot remote/team/docs/* write role docs", "its trust nightly-job remote/team/nightly/* create write own grant",
 			"group:devs remote/team/people/{self}/* create", "remote/team/people/"+tomsID+"/* create through group:devs",
-			"All of it create write role owner, through group:leads", "!anonymous", "!other-job", "!lena")
+			"All of it create write role owner, through group:leads", "!anonymous", "!other-job", "!lena").inspect("repository-publish")
 		admin.open("/auth/rollout").sees("Anyone may still read in a part of the remotes").inspect("rollout-partly")
+		s.Grant(t, "anonymous", "read:virtual/*")
+		admin.open("/auth/rollout").sees("read in a part of the remotes, and read in every virtual")
 		admin.open("/auth/tester?capability=write&resource=remote/team/*").shows("#holders", "docs-bot remote/team/docs/*").inspect("tester-partly")
 	})
 
@@ -87,6 +91,9 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 		} {
 			admin.open("/auth/"+path).shows("main", "Tom Berg", "!"+tomsID, "!Nina").inspect("names-" + name)
 		}
+		admin.open("/auth/audit?q=berg&action=member").shows("tbody", "group:kept Tom Berg")
+		admin.open("/auth/group?name=devs&q=berg").seesNo("Nothing matches")
+		admin.open("/auth/repository?name=remote/named&q=nobody").shows("#grants", "Nothing matches")
 		admin.open("/auth/users/disable?name=" + tomsID).sees("Tom Berg (user:" + tomsID + ")")
 		admin.open("/auth/groups").sees("devs From the provider 2").inspect("names-groups")
 		admin.click("devs").shows("#members", "Nina Novak nina@example.com Reported by the provider Tom Berg", "!Remove").inspect("names-provider-group")
@@ -94,6 +101,17 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 		owner.open("/auth/repository?name=remote/team&q=berg").shows("#reach", "Tom Berg", "!@example.com")
 		owner.open("/auth/repository?name=remote/team&q=tberg@").shows("#reach", "!Tom")
 		owner.open("/auth/tester?resource=remote/team/x&principal=user:lena").seesNo("Ruiz")
+	})
+
+	part("owners are listed however they became one, and marked if disabled", func(t *testing.T) {
+		must(s.Admin.CreateRole(t.Context(), client.RoleSpec{Name: "maintainer"}))
+		s.bind("role:maintainer", "owner", "")
+		s.bind("user:lena", "maintainer", "virtual/all")
+		s.Account(t, "retired", "create:admin/grants/virtual/all/*")
+		must(s.Admin.UpdateAccount(t.Context(), "retired", client.AccountUpdate{Disabled: new(true)}))
+		admin.open("/auth/repositories").sees("virtual/all Lena Ruiz user:lena retired Disabled").inspect("repositories-owners")
+		admin.click("virtual/all").shows("#reach", "Lena Ruiz", "!retired").shows("#grants", "retired Disabled").inspect("repository-virtual")
+		owner.open("/auth/repositories").seesNo("virtual/all", "retired")
 	})
 
 	part("an exception that a group overrides says so", func(t *testing.T) {
@@ -104,6 +122,12 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 		admin.open("/auth/repository?name=remote/prices").shows("#grants", told)
 		s.Grant(t, "group:sales", "except read:remote/prices/draft/*")
 		admin.open("/auth/repository?name=remote/prices").seesNo("still allows")
+
+		must(s.Admin.CreateGroup(t.Context(), client.GroupSpec{Name: "pricing"}))
+		s.bind("group:pricing", "consumer", "remote/prices")
+		admin.open("/auth/group?name=pricing").click("Add member").fill("member", "user:lena").submit().
+			sees("This undoes the exception", "group:pricing (by role:consumer) then allows").seesNo("Member added").inspect("undoes-exception")
+		admin.click("Add member anyway").sees("Member added")
 	})
 
 	part("a name that nobody has is pointed out", func(t *testing.T) {
@@ -113,12 +137,14 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 		const lena = "did you mean user:lena (Lena Ruiz)?"
 		give(admin, "user:lnea").sees("Nobody has logged in as user:lnea: " + lena).seesNo("Role given").inspect("near-name")
 		admin.click("Give role anyway").sees("Role given").shows("#bindings", lena).inspect("near-name-listed")
+		admin.open("/auth/tester?resource=remote/team/x").shows("#holders", lena)
 		give(admin, "user:Lena").sees(lena)
 		give(admin, "lena").sees(lena).seesNo("create it first")
 		give(admin, "tberg@example.com").shows("#principal-note", "did you mean user:"+tomsID)
 		give(admin, "group:sale").sees("did you mean group:sales?")
 		admin.open("/auth/user?name=Lena").sees(lena).inspect("near-name-page")
-		give(owner, "user:Lena").sees("Role given", "Nobody has logged in as user:Lena yet").seesNo("user:lena", "Ruiz")
+		give(owner, "user:lean").sees("Role given", "Nobody has logged in as user:lean yet").seesNo("user:lena", "Ruiz")
+		give(owner, "user:Lena").sees("did you mean user:lena?").seesNo("Role given", "Ruiz")
 	})
 
 	part("the tester resolves a URL", func(t *testing.T) {
@@ -129,6 +155,8 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 			t.Errorf("the secret is in the page or its address: %s", page)
 		}
 		admin.open("/auth/tester?principal=anonymous&resource=" + s.URL + "/v2/team/keys/manifests/1").sees("anonymous cannot read remote/team/keys/manifests/1")
+		owner.open("/auth/tester").fill("resource", "registry.example:5000/team/app").submit().sees("can read remote/team/app/manifests/latest")
+		owner.open("/auth/tester?resource=remote/team/app:1.0").sees("did you mean remote/team/app/manifests/1.0?").inspect("tester-doubt")
 	})
 
 	part("opening to anonymous and losing the last owner wait for a second word", func(t *testing.T) {

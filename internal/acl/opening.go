@@ -36,50 +36,83 @@ func (s Scope) Meets(o Opening) bool {
 // Contains reports whether all of other lies in r, as both are spelt.
 func (r Region) Contains(other Region) bool { return r.shape.contains(other.shape) }
 
+// Self is what {self} stands for in the rules of p: an id, nothing, or for one of many users itself.
+func (p Principal) Self() string {
+	switch {
+	case p.Kind() == KindUser:
+		return p.Name()
+	case p.Kind() == KindAccount, p == Anonymous, p == AuthenticatedService:
+		return ""
+	}
+	return SelfPlaceholder
+}
+
 // RegionFor is what p matches for the user self.
 func (p Pattern) RegionFor(self string) Region { return p.shapeFor(self).region() }
+
+// What the steps of a survey cost, counted in comparisons with an exception.
+const (
+	grantsPerWeighing   = 16 // most are passed over by their first letters
+	weighingsPerOpening = 4
+)
 
 // Survey finds the openings in one region. It is valid while the policy does not change, and is not
 // for concurrent use. Once its budget is spent, its answers are incomplete.
 type Survey struct {
-	policy *Policy
-	region Region
-	budget *Budget
-	near   map[*ruleSet][]*Grant // those that can bear on the region, so that a group's are sifted once
+	policy       *Policy
+	region       Region
+	capabilities Capabilities
+	budget       *Budget
+	near         map[*ruleSet]*sifted // so that a group's rules are weighed once for all its members
 }
 
-// Survey returns a survey of r.
-func (p *Policy) Survey(r Region, budget *Budget) *Survey {
-	return &Survey{policy: p, region: r, budget: budget, near: map[*ruleSet][]*Grant{}}
+// sifted is what of one set of rules can bear on a survey.
+type sifted struct {
+	allows, excepts []*Grant
+	personal        []*Grant  // the allows whose opening depends on who asks
+	common          []Opening // those of the others
+}
+
+// Survey returns a survey of some capabilities in r.
+func (p *Policy) Survey(r Region, capabilities Capabilities, budget *Budget) *Survey {
+	return &Survey{policy: p, region: r, capabilities: capabilities, budget: budget, near: map[*ruleSet]*sifted{}}
 }
 
 // Openings returns what one principal's own grants and roles leave open to the user self, or with
 // the empty string to an account. With [SelfPlaceholder] for self, it stays in the answer.
-func (s *Survey) Openings(holder Principal, self string) (openings []Opening) {
-	for _, set := range s.policy.rules(nil, holder, self) {
-		var allows, excepts []*Grant
-		for _, g := range s.sift(set) {
-			if !g.Pattern.appliesTo(self) {
-				continue
-			}
-			if g.Effect == Allow {
-				allows = append(allows, g)
-			} else {
-				excepts = append(excepts, g)
-			}
+func (s *Survey) Openings(holder Principal, self string) []Opening {
+	return s.openings(holder, self, nil)
+}
+
+// Personal is [Survey.Openings] less those that no {self} bears on.
+func (s *Survey) Personal(holder Principal, self string) []Opening {
+	return s.openings(holder, self, s.policy.rules(nil, holder, ""))
+}
+
+// Meets reports whether an allow that is a principal's own, and not a role's, meets the region.
+func (s *Survey) Meets(holder Principal) bool {
+	h := s.policy.holders[holder]
+	return h != nil && len(s.sift(&h.own).allows) > 0
+}
+
+// openings leaves out the common ones of the sets in shared.
+func (s *Survey) openings(holder Principal, self string, shared []*ruleSet) (openings []Opening) {
+	for i, set := range s.policy.rules(nil, holder, self) {
+		near := s.sift(set)
+		if i >= len(shared) || shared[i] != set {
+			openings = append(openings, near.common...)
 		}
-		for _, allow := range allows {
-			if s.budget.used += len(excepts); s.budget.Spent() {
-				return nil
-			}
-			if o, open := s.open(set, allow, excepts, self); open && (holder != Anonymous || !o.Region.shape.guarded()) {
-				o.Holder = holder
-				openings = append(openings, o)
-			}
-		}
+		openings = append(openings, s.openAll(set, near.personal, near.excepts, self)...)
 	}
+	if s.budget.used += weighingsPerOpening * len(openings); s.budget.Spent() {
+		return nil
+	}
+	for i := range openings {
+		openings[i].Holder = holder
+	}
+	openings = slices.DeleteFunc(openings, func(o Opening) bool { return holder == Anonymous && o.Region.shape.guarded() })
 	slices.SortFunc(openings, func(a, b Opening) int {
-		return cmp.Or(cmp.Compare(a.Region.text, b.Region.text), cmp.Compare(a.Grantee, b.Grantee), cmp.Compare(a.Capability, b.Capability),
+		return cmp.Or(compareRegions(a.Region, b.Region), cmp.Compare(a.Grantee, b.Grantee), cmp.Compare(a.Capability, b.Capability),
 			slices.CompareFunc(a.Except, b.Except, compareRegions))
 	})
 	return openings
@@ -87,17 +120,69 @@ func (s *Survey) Openings(holder Principal, self string) (openings []Opening) {
 
 func compareRegions(a, b Region) int { return cmp.Compare(a.text, b.text) }
 
-func (s *Survey) sift(set *ruleSet) []*Grant {
-	near, sifted := s.near[set]
-	if !sifted {
-		for _, g := range set.grants {
-			if g.Pattern.widest().overlaps(s.region.shape) {
-				near = append(near, g)
-			}
-		}
-		s.near[set] = near
+func (s *Survey) sift(set *ruleSet) *sifted {
+	near := s.near[set]
+	if near != nil {
+		return near
 	}
+	near = &sifted{}
+	if s.budget.used += len(set.grants) / grantsPerWeighing; s.budget.Spent() {
+		return near
+	}
+	personalHoles, lead := false, leadOf(s.region.text)
+	for _, g := range set.grants {
+		personalHoles = personalHoles || g.Effect == Except && g.Pattern.selfs > 0
+		switch {
+		case !s.capabilities.Has(g.Capability) || !mayMeet(g.Pattern.text, lead) || !g.Pattern.widest().overlaps(s.region.shape):
+		case g.Effect == Allow:
+			near.allows = append(near.allows, g)
+		default:
+			near.excepts = append(near.excepts, g)
+		}
+	}
+	var common []*Grant
+	for _, g := range near.allows {
+		if personalHoles || g.Pattern.selfs > 0 {
+			near.personal = append(near.personal, g)
+		} else {
+			common = append(common, g)
+		}
+	}
+	near.common, s.near[set] = s.openAll(set, common, near.excepts, ""), near
 	return near
+}
+
+// leadOf is text with which all that a pattern matches begins.
+func leadOf(pattern string) string {
+	if end := strings.IndexAny(pattern, "*{"); end >= 0 {
+		pattern = pattern[:end]
+	}
+	return strings.TrimSuffix(pattern, "/")
+}
+
+// mayMeet is false if a pattern is certain to match nothing that begins with lead.
+func mayMeet(pattern, lead string) bool {
+	for i := range min(len(pattern), len(lead)) {
+		if c := pattern[i]; c != lead[i] {
+			return c == '*' || c == '{' // neither is in lead
+		}
+	}
+	return true
+}
+
+func (s *Survey) openAll(set *ruleSet, allows, excepts []*Grant, self string) (openings []Opening) {
+	for _, allow := range allows {
+		if s.budget.used += weighingsPerOpening + len(excepts); s.budget.Spent() {
+			return nil
+		}
+		if !allow.Pattern.appliesTo(self) {
+			continue
+		}
+		if o, open := s.open(set, allow, excepts, self); open {
+			openings = append(openings, o)
+		}
+	}
+	return openings
 }
 
 // open returns what the exceptions that beat an allow leave of it.
@@ -135,27 +220,47 @@ func (s *Survey) open(set *ruleSet, allow *Grant, excepts []*Grant, self string)
 // Simplify leaves out the openings that another contains, the later of two that are alike, and the
 // holes that another fills.
 func (s *Survey) Simplify(openings []Opening) (kept []Opening) {
+	around := s.index(openings)
 	for i, o := range openings {
-		if s.budget.used += len(openings) * (1 + len(o.Except)); s.budget.Spent() {
-			return nil
-		}
-		redundant := false
-		for j, other := range openings {
-			redundant = redundant || j != i && other.Contains(o) && (j < i || !o.Contains(other))
-		}
-		if redundant {
+		if around(o, func(j int) bool { return j < i || !o.Contains(openings[j]) }) {
 			continue
 		}
 		o.Except = slices.DeleteFunc(slices.Clone(o.Except), func(hole Region) bool {
-			return slices.ContainsFunc(openings, func(other Opening) bool { return other.Contains(Opening{Region: hole, Capability: o.Capability}) })
+			return around(Opening{Region: hole, Capability: o.Capability}, func(int) bool { return true })
 		})
 		kept = append(kept, o)
 	}
 	// With its holes filled, an opening may contain those that filled them.
 	all := slices.Clone(kept)
-	return slices.DeleteFunc(kept, func(o Opening) bool {
-		return slices.ContainsFunc(all, func(other Opening) bool { return other.Contains(o) && !o.Contains(other) })
-	})
+	around = s.index(all)
+	return slices.DeleteFunc(kept, func(o Opening) bool { return around(o, func(j int) bool { return !o.Contains(all[j]) }) })
+}
+
+// index returns the function that tells whether one of the openings contains another, and passes a
+// test of its place. It compares only those that begin as the other does.
+func (s *Survey) index(openings []Opening) func(Opening, func(int) bool) bool {
+	byLead := map[string][]int{}
+	var lengths []int
+	for i, o := range openings {
+		lead := leadOf(o.Region.text)
+		byLead[lead], lengths = append(byLead[lead], i), append(lengths, len(lead))
+	}
+	slices.Sort(lengths)
+	lengths = slices.Compact(lengths)
+	return func(o Opening, test func(int) bool) bool {
+		for _, n := range lengths {
+			if n > len(o.Region.text) || s.budget.Spent() {
+				break
+			}
+			if slices.ContainsFunc(byLead[o.Region.text[:n]], func(j int) bool {
+				s.budget.used += 1 + len(openings[j].Except)
+				return openings[j].Contains(o) && test(j)
+			}) {
+				return true
+			}
+		}
+		return false
+	}
 }
 
 // Exceptions yields, in no order, every exception in the policy.
@@ -169,24 +274,4 @@ func (p *Policy) Exceptions() iter.Seq[Grant] {
 			}
 		}
 	}
-}
-
-// Delegated returns the repositories and namespaces whose grants one principal may add to because
-// a grant or a role of its own names them, as the role owner does. Those with {self} are left out.
-func (p *Policy) Delegated(who Principal) (scopes []BindingScope) {
-	for _, set := range p.rules(nil, who, "") {
-		for g := range set.all() {
-			text, delegated := strings.CutPrefix(g.Pattern.text, grantsPrefix)
-			text, whole := strings.CutSuffix(text, "/*")
-			if !delegated || !whole || g.Capability != Create || g.Effect != Allow || g.Pattern.selfs > 0 || strings.Contains(text, "*") {
-				continue
-			}
-			scope, err := ParseBindingScope(text)
-			if err == nil && who != Anonymous && set.deciding(grantsPrefix+text+"/\x00", Create, "", true).Effect == Allow {
-				scopes = append(scopes, scope)
-			}
-		}
-	}
-	slices.Sort(scopes)
-	return slices.Compact(scopes)
 }

@@ -1,6 +1,7 @@
 package acl_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 
@@ -17,7 +18,7 @@ func TestOpeningsAreWhatTheModelAllows(t *testing.T) {
 			p.SetGrant(g, true)
 		}
 		self, scope := rapid.SampledFrom([]string{"", "a", "ab"}).Draw(t, "self"), rapid.SampledFrom([]string{"a", "a/a", "a/b", "a/ab"}).Draw(t, "scope")
-		survey := p.Survey(acl.Subtree(scope), &acl.Budget{})
+		survey := p.Survey(acl.Subtree(scope), acl.All, &acl.Budget{})
 		openings := survey.Simplify(slices.Concat(survey.Openings("group:g", self), survey.Openings(acl.Authenticated, self)))
 		for _, resource := range resources {
 			inside := func(r acl.Region) bool { return modelMatches(r.String(), resource, "") }
@@ -42,8 +43,24 @@ func TestAnAllowThatExceptionsTakeBackOpensNothing(t *testing.T) {
 		"the top and inside": {"ci read remote/*", "ci read remote/a except", "ci read remote/a/*/* except"},
 		"another spelling":   {"ci read remote/a/simple/foo-bar/*", "ci read remote/a/simple/Foo_Bar/* except"},
 	} {
-		if got := policyOf(t, lines...).Survey(acl.Subtree("remote/a"), &acl.Budget{}).Openings("ci", ""); len(got) > 0 {
+		if got := policyOf(t, lines...).Survey(acl.Subtree("remote/a"), acl.All, &acl.Budget{}).Openings("ci", ""); len(got) > 0 {
 			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
+
+func TestALargeGroupIsSurveyedForAPageOfMembersWithinTheBudget(t *testing.T) {
+	const patterns = 1000
+	var lines []string
+	for i := range patterns {
+		lines = append(lines, fmt.Sprintf("group:g read remote/a/app%d/*", i), fmt.Sprintf("authenticated read remote/a/lib%d/*", i))
+	}
+	budget := &acl.Budget{}
+	survey := policyOf(t, append(lines, "authenticated read remote/a/home/{self}/*")...).Survey(acl.Subtree("remote/a"), acl.All, budget)
+	for i := range 100 {
+		self := fmt.Sprint("u", i)
+		if got := survey.Simplify(append(survey.Openings("group:g", self), survey.Personal(acl.Authenticated, self)...)); len(got) != patterns+1 {
+			t.Fatalf("member %d has %d openings; the budget is spent: %t", i, len(got), budget.Spent())
 		}
 	}
 }

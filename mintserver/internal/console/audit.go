@@ -60,7 +60,7 @@ func showAudit(v *visit) error {
 	}
 	filter := func(name, principal string) mention {
 		m := v.mention(principal)
-		m.URL = v.here(name, principal, "after", "")
+		m.URL, m.Disabled = v.here(name, principal, "after", ""), false // the trail is about the past
 		return m
 	}
 	page.Records = newListing(v, "after", each(records.Items, func(r client.AuditRecord) auditRow {

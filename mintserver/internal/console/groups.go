@@ -82,6 +82,7 @@ func showGroup(v *visit) error {
 		}
 	})
 	page.Members.Add = v.offer(editable, addMemberPath, "name", name)
+	v.query.Del(searchParam) // it is for the members alone
 	if page.Access, err = v.accessOf(p); err != nil {
 		return err
 	}

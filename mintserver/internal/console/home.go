@@ -9,7 +9,6 @@ import (
 )
 
 type homePage struct {
-	Identity client.Identity
 	Groups   []mention
 	Bindings []client.Binding
 	Managed  []acl.BindingScope
@@ -24,7 +23,6 @@ func showHome(v *visit) error {
 	}
 	rules := slices.DeleteFunc(fold(identity.Grants), func(r rule) bool { return !holds(v.param(searchParam), r.Pattern, r.Who.Text) })
 	return render(v, http.StatusOK, "home", "My access", homePage{
-		Identity: identity,
 		Groups:   each(identity.Groups, func(name string) mention { return v.mention("group:" + name) }),
 		Bindings: identity.Bindings,
 		Managed:  v.ownScopes(),

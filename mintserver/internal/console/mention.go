@@ -11,10 +11,10 @@ import (
 
 // mention is a principal as a page shows it. URL is empty if the viewer may not open it.
 type mention struct {
-	Text        string
-	Name, Email string // of a person, as far as the viewer may be told
-	Kind        acl.Kind
-	URL         string
+	manage.Person // as far as the viewer may be told
+	Text          string
+	Kind          acl.Kind
+	URL           string
 }
 
 func (v *visit) mention(text string) mention {
@@ -23,10 +23,11 @@ func (v *visit) mention(text string) mention {
 	if _, err := acl.ParsePrincipal(text); err == nil && m.Kind != acl.KindClass && (p.IsBuiltin() || v.may(p, acl.Read)) {
 		m.URL = pageOf(p)
 	}
-	if m.Kind == acl.KindUser {
-		if m.Name, m.Email = manage.Person(v.caller, p); m.Name == p.Name() {
-			m.Name = ""
-		}
+	if !p.CanLogIn() {
+		return m
+	}
+	if m.Person = manage.Describe(v.caller, p); m.Name == p.Name() {
+		m.Name = ""
 	}
 	return m
 }
@@ -63,7 +64,7 @@ func (m mention) Label() string {
 
 // holds reports whether a search finds the principal, or one of some other texts.
 func (m mention) holds(search string, others ...string) bool {
-	return holds(search, append(others, m.Text, m.Name, m.Email)...)
+	return holds(search, append(others, m.Text, m.Name, m.KnownAs, m.Email)...)
 }
 
 // compareMentions sorts as a reader would.

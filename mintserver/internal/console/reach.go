@@ -13,6 +13,7 @@ type reachRow struct {
 	Who       mention
 	Unclaimed string
 	Parts     []partRow
+	More      int // parts that are left out
 	Trusts    []string
 }
 
@@ -41,7 +42,12 @@ func partRows(who, resource string, parts []client.Part) []partRow {
 func reach(v *visit, resource, capabilities string) (listing[reachRow], error) {
 	page, err := v.Reports.Reach(v.ctx, v.caller, client.Question{Resource: resource, Capability: client.Capability(capabilities)}, v.window("reach"))
 	return newListing(v, "reach", each(page.Items, func(r client.Reach) reachRow {
-		return reachRow{v.mention(r.Principal), manage.Unclaimed(v.caller, acl.Principal(r.Principal)), partRows(r.Principal, resource, r.Parts), r.Trusts}
+		const mostParts = 20
+		shown := r.Parts[:min(len(r.Parts), mostParts)]
+		return reachRow{
+			Who: v.mention(r.Principal), Unclaimed: manage.Unclaimed(v.caller, acl.Principal(r.Principal)),
+			Parts: partRows(r.Principal, resource, shown), More: len(r.Parts) - len(shown), Trusts: r.Trusts,
+		}
 	}), page.Next), err
 }
 
@@ -55,7 +61,7 @@ type exposure struct {
 
 func exposureOf(v *visit, resource string) (e exposure, err error) {
 	const shown = 4
-	parts, err := v.Reports.Exposure(v.caller, resource)
+	parts, err := v.Reports.Exposure(v.ctx, v.caller, resource)
 	all := partRows(string(acl.Anonymous), resource, parts)
 	e.Parts, e.More = all[:min(shown, len(all))], max(len(all)-shown, 0)
 	for _, name := range acl.All.Names() {

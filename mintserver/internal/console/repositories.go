@@ -86,7 +86,7 @@ func tally(v *visit, bindings []client.Binding, rules []rule) []*repositoryRow {
 	}
 	for _, b := range bindings {
 		r := row(acl.BindingScope(b.Scope))
-		if r.Bindings++; b.Role == acl.RoleOwner.Name() {
+		if r.Bindings++; b.Role == acl.RoleOwner.Name() && strings.Contains(b.Scope, acl.SelfPlaceholder) { // each person's own, so no name gives it
 			r.Owners = append(r.Owners, v.mention(b.Principal))
 		}
 	}
@@ -94,6 +94,11 @@ func tally(v *visit, bindings []client.Binding, rules []rule) []*repositoryRow {
 		if name, ok := r.repository(); ok {
 			row(name).Rules++
 		}
+	}
+	for scope, owners := range manage.Owners(v.caller) {
+		r := row(scope)
+		r.Owners = append(r.Owners, each(owners, func(p acl.Principal) mention { return v.mention(string(p)) })...)
+		slices.SortFunc(r.Owners, compareMentions)
 	}
 	return slices.SortedFunc(maps.Values(rows), func(a, b *repositoryRow) int { return cmp.Compare(a.Name, b.Name) })
 }
@@ -123,7 +128,7 @@ func showRepository(v *visit) error {
 		page.Reach, err = reach(v, contents, page.Can)
 	}
 	if client.HasCode(err, client.CodeTooLarge) { // the page is still needed, to remove some
-		page.Problem = "There are too many exceptions here to work out who has access."
+		page.Problem = "There are too many grants and exceptions here to work out who has access."
 	} else if err != nil {
 		return err
 	}
@@ -134,9 +139,11 @@ func showRepository(v *visit) error {
 	if err != nil {
 		return err
 	}
+	search := v.param(searchParam)
 	page.Rules = cut(v, "grants", slices.DeleteFunc(rules, func(r rule) bool {
 		name, _ := r.repository()
-		return name != scope && !acl.BindingScope(strings.TrimPrefix(r.Pattern, "admin/grants/")).Within(scope)
+		elsewhere := name != scope && !acl.BindingScope(strings.TrimPrefix(r.Pattern, "admin/grants/")).Within(scope)
+		return elsewhere || search != "" && !v.mention(r.Who.Text).holds(search, r.Pattern)
 	}), v.dress)
 	page.Rules.Add = v.offer(v.mayBind("", scope, acl.Create), newGrantPath, "path_pattern", contents)
 	return render(v, http.StatusOK, "repository", string(scope), page)

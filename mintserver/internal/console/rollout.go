@@ -14,7 +14,7 @@ import (
 
 type rolloutPage struct {
 	Enforcing bool
-	Open      exposure // what anonymous may do everywhere
+	Open      []string // what anonymous may do, as parts of a sentence
 	Periods   []tab
 	Totals    []total
 	Chart     chart
@@ -87,13 +87,29 @@ func showRollout(v *visit) error {
 	}
 	if v.caller.MayManage(everything, acl.Read) {
 		page.Export = exportPath
-		if page.Open, err = exposureOf(v, "remote/*"); client.HasCode(err, client.CodeTooLarge) {
-			page.Open.Partly = []string{"have access"}
-		} else if err != nil {
+		if page.Open, err = openToAnyone(v); err != nil {
 			return err
 		}
 	}
 	return render(v, http.StatusOK, "rollout", "Rollout", page)
+}
+
+func openToAnyone(v *visit) (open []string, err error) {
+	for _, kind := range []string{"remote", "virtual"} {
+		e, err := exposureOf(v, kind+"/*")
+		if client.HasCode(err, client.CodeTooLarge) {
+			e.Partly = []string{"have access"}
+		} else if err != nil {
+			return nil, err
+		}
+		if len(e.Whole) > 0 {
+			open = append(open, strings.Join(e.Whole, ", ")+" in every "+kind)
+		}
+		if len(e.Partly) > 0 {
+			open = append(open, strings.Join(e.Partly, ", ")+" in a part of the "+kind+"s")
+		}
+	}
+	return open, nil
 }
 
 func (v *visit) totals(traffic client.Traffic, chosen client.Outcome) []total {

@@ -37,7 +37,7 @@ func (v *visit) testerForm() (f form, err error) {
 	if v.maySome(acl.Read, anyGrant) {
 		var who field
 		who, err = v.principalField("principal", "Who", false)
-		who.Optional, who.Example, who.Hint = true, string(v.caller.Principal), "An account, user:ID or group:NAME."
+		who.Optional, who.Example, who.Hint = true, "yourself", "An account, user:ID or group:NAME."
 		f.Fields = slices.Insert(f.Fields, 0, who)
 	}
 	f.fill(v.query, false)
@@ -98,7 +98,11 @@ func (v *visit) test(page *testerPage) error {
 	questions := questionsAbout(page.Resource, names)
 	var warnings manage.Warnings
 	for i, q := range questions {
-		response, err := v.Reports.Check(warnings.Collect(v.ctx), v.caller, client.CheckRequest{Principal: page.Who.Text, Checks: []client.Question{q}})
+		ctx := v.ctx
+		if i == 0 { // the others would repeat them
+			ctx = warnings.Collect(ctx)
+		}
+		response, err := v.Reports.Check(ctx, v.caller, client.CheckRequest{Principal: page.Who.Text, Checks: []client.Question{q}})
 		switch {
 		case err == nil:
 			page.Answers = append(page.Answers, answer{response.Results[0], names[i]})
@@ -108,7 +112,7 @@ func (v *visit) test(page *testerPage) error {
 			page.Answers = append(page.Answers, answer{client.Verdict{Reason: v.Authority.Refusal(err).Detail}, names[i]})
 		}
 	}
-	page.Warnings = slices.Compact(warnings.List())
+	page.Warnings = warnings.List()
 	if resolved := page.Answers[0].Resource; resolved != "" {
 		page.Resource = resolved
 	} else if route.IsURL(page.Resource) {
@@ -127,7 +131,10 @@ func (v *visit) test(page *testerPage) error {
 		return nil // anyone may ask about themselves
 	}
 	page.Holders = new(newListing(v, "after", each(holders.Items, func(h client.Holder) holderRow {
-		return holderRow{Who: v.mention(h.Principal), Through: v.mention(h.Grant.Principal), Pattern: h.Grant.PathPattern, Trusts: *cmp.Or(h.Trusts, new([]string))}
+		return holderRow{
+			Who: v.mention(h.Principal), Unclaimed: manage.Unclaimed(v.caller, acl.Principal(h.Principal)),
+			Through: v.mention(h.Grant.Principal), Pattern: h.Grant.PathPattern, Trusts: *cmp.Or(h.Trusts, new([]string)),
+		}
 	}), holders.Next))
 	return err
 }
@@ -140,6 +147,7 @@ func questionsAbout(resource string, capabilities []string) []client.Question {
 
 type holderRow struct {
 	Who, Through mention
+	Unclaimed    string
 	Pattern      string
 	Trusts       []string
 }

@@ -31,6 +31,10 @@ func (v *visit) trustRow(t client.Trust) trustRow {
 		Trust: t, Account: v.mention(t.ServiceAccount), ClaimLines: trust.ClaimLines(t.Claims),
 		Delete: v.offer(v.may(acl.Principal(t.ServiceAccount), acl.Write, acl.Create), deleteTrustPath, "name", t.Name),
 	}
+	row.Warnings = each(t.Warnings, func(warning string) string {
+		_, message, _ := strings.Cut(warning, ": ") // the API's name for the field comes first
+		return message
+	})
 	// A life is a limit that someone chose, so it is not rounded.
 	life := time.Duration(t.TTLSeconds) * time.Second
 	switch row.Life = life.String(); {

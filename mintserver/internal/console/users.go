@@ -21,7 +21,7 @@ func showUsers(v *visit) error {
 	}
 	return render(v, http.StatusOK, "users", "Users", newListing(v, "after", each(page.Items, func(u client.User) userRow {
 		who := v.mention("user:" + u.ID)
-		who.Email = "" // it has a column
+		who.Email, who.Disabled = "", false // each has a column
 		return userRow{u, who}
 	}), page.Next))
 }

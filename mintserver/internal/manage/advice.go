@@ -71,8 +71,7 @@ func foresee(v permit.View, changes []model.Change) []Warning {
 	}
 	budget := &acl.Budget{}
 	warnings := slices.Concat(anonymousGains(v, changes, budget), lostOwners(v, changes), newOverrides(v, changes, budget), unknownNames(v, changes))
-	if budget.Spent() {
-		warnings = append(warnings, Warning{Text: "there are too many exceptions to weigh, so some warnings may be missing"})
-	}
-	return warnings
+	place := map[bool]int{true: 0, false: 1} // a long list is cut short, and must keep the grave ones
+	slices.SortStableFunc(warnings, func(a, b Warning) int { return place[a.Grave] - place[b.Grave] })
+	return append(warnings, unweighed(budget)...)
 }

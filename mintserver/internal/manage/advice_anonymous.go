@@ -17,8 +17,7 @@ func anonymousGains(v permit.View, changes []model.Change, budget *acl.Budget) [
 		return nil
 	}
 	openings := func(m *model.Model) []acl.Opening {
-		return slices.DeleteFunc(m.Policy.Survey(permit.Everything, budget).Openings(acl.Anonymous, ""),
-			func(o acl.Opening) bool { return o.Capability == acl.Read })
+		return m.Policy.Survey(permit.Everything, acl.All&^acl.Capabilities(acl.Read), budget).Openings(acl.Anonymous, "")
 	}
 	before := map[[3]string][]acl.Opening{}
 	key := func(o acl.Opening) [3]string {

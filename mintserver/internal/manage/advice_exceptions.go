@@ -2,87 +2,153 @@ package manage
 
 import (
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 )
 
+// scales weigh exceptions in one model, for one caller.
+type scales struct {
+	caller   permit.View
+	model    *model.Model
+	budget   *acl.Budget
+	peopleIn func(acl.Principal) []acl.Principal
+	fellows  map[acl.Principal][]acl.Principal // all else through which a group's members have rights
+}
+
+func newScales(v permit.View, m *model.Model, budget *acl.Budget) scales {
+	return scales{v, m, budget, peopleIn(m), map[acl.Principal][]acl.Principal{}}
+}
+
+func (s scales) holdersFor(p acl.Principal) []acl.Principal {
+	return s.model.Policy.Subject(s.model.IdentityOf(p)).Principals()
+}
+
 // overrides returns what an exception's principal is still allowed inside it, by a group, a class or a
 // role. The principal's own narrower allows are left out: those are how an exception is meant to be refined.
-func overrides(m *model.Model, except acl.Grant, budget *acl.Budget) (found []acl.Opening) {
-	who, self := except.Principal, acl.SelfPlaceholder
-	holders := m.Policy.Subject(m.IdentityOf(who)).Principals()
-	switch who.Kind() {
-	case acl.KindUser:
-		self = who.Name()
-	case acl.KindAccount:
-		self = ""
-	case acl.KindRole:
-		holders = []acl.Principal{who} // all else depends on who holds it
-	}
+func (s scales) overrides(except acl.Grant) (found []acl.Opening) {
+	who, self := except.Principal, except.Principal.Self()
 	for _, pattern := range acl.Everywhere.Expand(except.Pattern) {
-		survey := m.Policy.Survey(pattern.RegionFor(self), budget)
+		survey := s.model.Policy.Survey(pattern.RegionFor(self), acl.Capabilities(except.Capability), s.budget)
+		holders := s.holdersFor(who)
+		switch {
+		case who.Kind() == acl.KindRole:
+			holders = []acl.Principal{who} // all else depends on who holds it
+		case who.Kind() == acl.KindGroup && !survey.Meets(who) && s.mayTellMembers(except):
+			holders = s.fellowsOf(who) // with no allow to narrow, it was meant to shut its members out
+		}
 		for _, holder := range holders {
 			found = append(found, slices.DeleteFunc(survey.Openings(holder, self), func(o acl.Opening) bool {
-				return o.Capability != except.Capability || o.Grantee == who
+				// To read a role is not to read those inside it.
+				return o.Grantee == who || who.Kind() == acl.KindRole && !s.caller.SeesRole(o.Grantee) && !s.caller.Manages(o.Region, acl.Read)
 			})...)
 		}
 	}
 	return found
 }
 
+// mayTellMembers holds too for a caller who would see a group's members listed on giving it an allow there.
+func (s scales) mayTellMembers(except acl.Grant) bool {
+	return s.caller.May(acl.Read, except.Principal.AdminResource()) || s.caller.Manages(except.Pattern.Region(), acl.Create)
+}
+
+func (s scales) fellowsOf(group acl.Principal) []acl.Principal {
+	if s.fellows[group] == nil {
+		all := s.holdersFor(group)
+		for _, member := range s.peopleIn(group) {
+			all = append(all, s.holdersFor(member)...)
+		}
+		slices.Sort(all)
+		s.fellows[group] = slices.DeleteFunc(slices.Compact(all), func(p acl.Principal) bool { return p.CanLogIn() })
+	}
+	return s.fellows[group]
+}
+
 // source words where an opening comes from, for the principal that has it.
 func source(o acl.Opening, who acl.Principal) string {
-	switch o.Holder {
-	case o.Grantee:
-		return string(o.Holder)
-	case who:
+	var notes []string
+	switch {
+	case o.Holder == who:
 		return string(o.Grantee)
+	case o.Holder != o.Grantee:
+		notes = append(notes, "by "+string(o.Grantee))
 	}
-	return fmt.Sprintf("%s (by %s)", o.Holder, o.Grantee)
+	if who.Kind() == acl.KindGroup && o.Holder != acl.Anonymous && o.Holder != acl.Authenticated {
+		notes = append(notes, "to members who are in both")
+	}
+	if notes == nil {
+		return string(o.Holder)
+	}
+	return fmt.Sprintf("%s (%s)", o.Holder, strings.Join(notes, ", "))
+}
+
+// isVoid reports whether some openings hold all of an exception.
+func isVoid(except acl.Grant, found []acl.Opening) bool {
+	return !slices.ContainsFunc(acl.Everywhere.Expand(except.Pattern), func(pattern acl.Pattern) bool {
+		whole := acl.Opening{Region: pattern.RegionFor(except.Principal.Self()), Capability: except.Capability}
+		return !slices.ContainsFunc(found, func(o acl.Opening) bool { return o.Contains(whole) })
+	})
 }
 
 // overrideWarnings tells, once for each principal and pattern, what find has against some exceptions.
-func overrideWarnings(v permit.View, exceptions []acl.Grant, find func(acl.Grant) []acl.Opening) (warnings []Warning) {
+// find also says whether a change is about to undo one that stands.
+func overrideWarnings(v permit.View, exceptions []acl.Grant, find func(acl.Grant) ([]acl.Opening, bool)) (warnings []Warning) {
 	acl.SortGrants(exceptions)
 	for _, r := range mergeRules(exceptions) {
 		if !v.SeesGrant(acl.Grant{Principal: r.principal, Pattern: r.pattern}) {
 			continue
 		}
 		var all []acl.Opening
-		var sources []string
-		void := true
+		void, undone := true, false
 		for _, except := range acl.Grants(r.principal, r.pattern, r.capabilities, acl.Except) {
-			found := find(except)
-			all, sources = append(all, found...), append(sources, convert(found, func(o acl.Opening) string { return source(o, r.principal) })...)
-			whole := acl.Opening{Region: r.pattern.RegionFor(r.principal.Name()), Capability: except.Capability}
-			void = void && slices.ContainsFunc(found, func(o acl.Opening) bool { return o.Contains(whole) })
+			found, byChange := find(except)
+			all, void, undone = append(all, found...), void && isVoid(except, found), undone || byChange
 		}
 		if len(all) == 0 {
 			continue
 		}
-		slices.Sort(sources)
-		sources = slices.Compact(sources)
-		effect, verb := "holds only in part", "allows"
-		if void {
-			effect = "does nothing"
-		}
-		if len(sources) > 1 {
-			verb = "allow"
-		}
-		warnings = append(warnings, Warning{Text: fmt.Sprintf("the exception %s for %s %s: %s still %s %s",
-			r.pattern, v.Label(r.principal), effect, listSome(sources, ", "), verb, describeOpenings(all))})
+		warnings = append(warnings, Warning{Grave: undone, Text: wordOverride(v, r, all, void, undone)})
 	}
 	return warnings
 }
 
+func wordOverride(v permit.View, r mergedRule, openings []acl.Opening, void, undone bool) string {
+	sources := convert(openings, func(o acl.Opening) string { return source(o, r.principal) })
+	slices.Sort(sources)
+	sources = slices.Compact(sources)
+	allow := "allows "
+	if len(sources) > 1 {
+		allow = "allow "
+	}
+	exception, who, what := fmt.Sprintf("the exception %s for %s", r.pattern, v.Label(r.principal)), listSome(sources, ", "), allow+describeOpenings(openings)
+	switch {
+	case undone && void:
+		return fmt.Sprintf("this undoes %s: %s then %s", exception, who, what)
+	case undone:
+		return fmt.Sprintf("this undoes a part of %s: %s then %s", exception, who, what)
+	case void:
+		return fmt.Sprintf("%s does nothing: %s still %s", exception, who, what)
+	}
+	return fmt.Sprintf("%s holds only in part: %s still %s", exception, who, what)
+}
+
 // storedOverrides is [overrideWarnings] for the exceptions among grants, as the policy stands.
 func storedOverrides(v permit.View, grants []acl.Grant) []Warning {
-	budget := &acl.Budget{}
+	s := newScales(v, v.Model, &acl.Budget{})
 	exceptions := slices.DeleteFunc(slices.Clone(grants), func(g acl.Grant) bool { return g.Effect != acl.Except })
-	return overrideWarnings(v, exceptions, func(g acl.Grant) []acl.Opening { return overrides(v.Model, g, budget) })
+	return append(overrideWarnings(v, exceptions, func(g acl.Grant) ([]acl.Opening, bool) { return s.overrides(g), false }), unweighed(s.budget)...)
+}
+
+// unweighed owns up to a budget that ran out.
+func unweighed(budget *acl.Budget) []Warning {
+	if !budget.Spent() {
+		return nil
+	}
+	return []Warning{{Text: "there are too many exceptions to weigh, so some warnings may be missing"}}
 }
 
 // fewChanges is as many as are worth comparing with each exception, to spare weighing most of those.
@@ -100,7 +166,8 @@ func mayBearOn(c model.Change, p acl.Pattern) bool {
 	return true
 }
 
-// newOverrides warns of the new exceptions that are overridden, and of the old ones that the changes override.
+// newOverrides warns of the new exceptions that are overridden, and of the old ones that the changes
+// override. Those are grave: they open what somebody had closed.
 func newOverrides(v permit.View, changes []model.Change, budget *acl.Budget) []Warning {
 	var exceptions []acl.Grant
 	widened, joined := map[acl.Principal]bool{}, map[acl.Principal]bool{}
@@ -133,18 +200,32 @@ func newOverrides(v permit.View, changes []model.Change, budget *acl.Budget) []W
 	if len(exceptions) == 0 {
 		return nil
 	}
-	after := v.After(changes, convert(exceptions, func(g acl.Grant) acl.Principal { return g.Principal }))
-	return overrideWarnings(v, exceptions, func(g acl.Grant) []acl.Opening {
-		if !after.Policy.HasGrant(g) {
-			return nil
+	before, about := newScales(v, v.Model, budget), map[acl.Principal]bool{}
+	for _, g := range exceptions {
+		if g.Principal.Kind() == acl.KindGroup && !about[g.Principal] && !v.Policy.HasGrant(g) {
+			for _, member := range before.peopleIn(g.Principal) {
+				joined[member] = true
+			}
 		}
-		found := overrides(after, g, budget)
+		about[g.Principal] = true
+	}
+	maps.Copy(about, joined)
+	after := newScales(v, v.After(changes, slices.Collect(maps.Keys(about))), budget)
+	return overrideWarnings(v, exceptions, func(g acl.Grant) ([]acl.Opening, bool) {
+		if !after.model.Policy.HasGrant(g) {
+			return nil, false
+		}
+		found := after.overrides(g)
 		if len(found) == 0 || !v.Policy.HasGrant(g) {
-			return found
+			return found, false
 		}
-		before := overrides(v.Model, g, budget)
-		return slices.DeleteFunc(found, func(o acl.Opening) bool {
-			return slices.ContainsFunc(before, func(was acl.Opening) bool { return was.Holder == o.Holder && was.Contains(o) })
+		already := before.overrides(g)
+		found = slices.DeleteFunc(found, func(o acl.Opening) bool {
+			return slices.ContainsFunc(already, func(was acl.Opening) bool { return was.Holder == o.Holder && was.Contains(o) })
 		})
+		if budget.Spent() { // what was there already is not known
+			return nil, false
+		}
+		return found, len(found) > 0
 	})
 }

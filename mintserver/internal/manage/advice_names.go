@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
@@ -24,10 +25,9 @@ func unclaimed(m *model.Model) func(acl.Principal) bool {
 	}
 }
 
-// nameWarnings points out the unclaimed among some names, those with a near one first. Only a caller
-// who could give the name something, or read it, learns whether anyone has it.
-func nameWarnings(v permit.View, names ...acl.Principal) []Warning {
-	var near, others []Warning
+// nameWarnings points out the unclaimed among some names. Only a caller who has a right over some
+// grants, or may read the name, learns whether anyone has it.
+func nameWarnings(v permit.View, names ...acl.Principal) (warnings []Warning) {
 	isUnclaimed, delegates := unclaimed(v.Model), v.Delegates()
 	for _, p := range slices.Compact(slices.Sorted(slices.Values(names))) {
 		if !isUnclaimed(p) || !delegates && !v.May(acl.Read, p.AdminResource()) {
@@ -37,16 +37,16 @@ func nameWarnings(v permit.View, names ...acl.Principal) []Warning {
 		if p.Kind() == acl.KindGroup {
 			text = string(p) + " is not kept here, and nobody has logged in as a member of it"
 		}
-		if len(near)+len(others) < mostSuggestions {
+		if len(warnings) < mostSuggestions {
 			meant = v.Suggest(string(p))
 		}
 		if meant == "" {
-			others = append(others, Warning{Text: text + " yet: check the spelling"})
+			warnings = append(warnings, Warning{Text: text + " yet: check the spelling"})
 		} else {
-			near = append(near, Warning{Text: text + ": " + meant, Grave: true})
+			warnings = append(warnings, Warning{Text: text + ": " + meant, Grave: true})
 		}
 	}
-	return append(near, others...)
+	return warnings
 }
 
 // unknownNames is [nameWarnings] for those to whom changes give something.
@@ -94,12 +94,10 @@ func refuseNames(caller authority.Caller, p refusal.Problems, typed ...string) e
 		if meant == "" && !strings.Contains(text, ":") {
 			meant = "for a person, write user:ID"
 		}
-		for i := range p {
-			if p[i].Message == err.Error() && meant != "" {
-				p[i].Message += "; " + meant
-				return p.Err()
-			}
+		if i := slices.IndexFunc(p, func(f client.FieldError) bool { return f.Message == err.Error() }); i >= 0 && meant != "" {
+			p[i].Message += "; " + meant
 		}
+		break
 	}
 	return p.Err()
 }

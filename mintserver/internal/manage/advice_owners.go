@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/acl"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 )
@@ -66,13 +67,29 @@ func lostOwners(v permit.View, changes []model.Change) (warnings []Warning) {
 		if !v.Manages(scope.Contents().Region(), acl.Read) {
 			name = "a repository whose grants you may not read"
 		}
-		text := name + " loses its last owner: only an administrator can then give access to it"
+		text := name + " loses its last owner: only those who manage more, such as administrators, can then give access to it"
 		if after(scope) == expected {
 			text = name + " loses its last active owner: nobody who has logged in is among the others"
 		}
 		warnings = append(warnings, Warning{Text: text, Grave: true})
 	}
 	return warnings
+}
+
+// Owners returns, for the repositories and namespaces whose grants the caller may read, who is given
+// those by name: by the role owner, a role that holds it, or a grant.
+func Owners(caller authority.Caller) map[acl.BindingScope][]acl.Principal {
+	return authority.Read(caller, func(v permit.View) map[acl.BindingScope][]acl.Principal {
+		owners := map[acl.BindingScope][]acl.Principal{}
+		for who := range v.Policy.Holders() {
+			for _, scope := range v.Policy.Delegated(who) {
+				if who.Kind() != acl.KindRole && v.Manages(scope.Contents().Region(), acl.Read) {
+					owners[scope] = append(owners[scope], who)
+				}
+			}
+		}
+		return owners
+	})
 }
 
 // narrowed returns the holders, other than roles, that the changes may take rights or people from.

@@ -81,7 +81,7 @@ func (m *Manager) Bindings(ctx context.Context, caller authority.Caller, filter 
 	}, store.BindingKey, func(b acl.Binding) (client.Binding, bool) {
 		return bindingToWire(b), (role == "" || b.Role == role) && (scope == acl.Everywhere || b.Scope.Within(scope)) &&
 			authority.Read(caller, func(v permit.View) bool {
-				return w.findsPrincipal(v, b.Principal, b.Role.Name(), string(b.Scope)) && v.SeesBinding(b)
+				return v.SeesBinding(b) && w.findsPrincipal(v, b.Principal, b.Role.Name(), string(b.Scope))
 			})
 	})
 }

@@ -71,6 +71,7 @@ func (r *Reports) Check(ctx context.Context, caller authority.Caller, req client
 		return client.CheckResponse{}, err
 	}
 	warn(ctx, caller, func(v permit.View) []Warning { return nameWarnings(v, append(groups, about)...) })
+	warnOfResources(ctx, caller, questions...)
 	if about == "" {
 		about = caller.Principal
 	}
@@ -97,8 +98,8 @@ func (r *Reports) Check(ctx context.Context, caller authority.Caller, req client
 						answer.Reason += fmt.Sprintf("; %s would, but this is outside the scope in which that role is held", d.Grant)
 					}
 				}
-				if q.pasted && !q.free {
-					answer.Resource = q.resource
+				if q.url != "" && !q.free {
+					answer.Resource, answer.URL = q.resource, q.url
 					answer.Reason += "; the URL is " + q.resource
 				}
 				return answer
@@ -117,7 +118,7 @@ func suppose(v permit.View, p acl.Principal, groups []acl.Principal) (s *acl.Sub
 	case o != nil:
 		identity = o.Identity
 	case p.Kind() == acl.KindAccount, p.Kind() == acl.KindRole && v.Roles[p] == nil:
-		return nil, "", v.Missing(p)
+		return nil, "", v.MissingHolder(p)
 	case p.Kind() == acl.KindRole:
 		return v.Policy.Holding(p), "bound everywhere: ", nil
 	}
@@ -152,7 +153,7 @@ func verdict(q question, d acl.Decision, note string) client.Verdict {
 
 // WhoCan lists the principals that are allowed something. What comes through anonymous is listed
 // once, under anonymous.
-func (r *Reports) WhoCan(_ context.Context, caller authority.Caller, in client.Question, w Window) (page client.Page[client.Holder], err error) {
+func (r *Reports) WhoCan(ctx context.Context, caller authority.Caller, in client.Question, w Window) (page client.Page[client.Holder], err error) {
 	var p refusal.Problems
 	q := r.parseQuestion(&p, "", in)
 	if q.free {
@@ -161,6 +162,7 @@ func (r *Reports) WhoCan(_ context.Context, caller authority.Caller, in client.Q
 	if err := p.Err(); err != nil {
 		return page, err
 	}
+	warnOfResources(ctx, caller, q)
 	return authority.Survey(caller, func(v permit.View) (client.Page[client.Holder], error) {
 		if err := q.needToAskAboutOthers(v); err != nil {
 			return page, err
@@ -168,7 +170,7 @@ func (r *Reports) WhoCan(_ context.Context, caller authority.Caller, in client.Q
 		// What anonymous is given with {self} reaches one user and not anonymous, so that user is listed.
 		open, _ := q.ask(v.Policy.Alone(acl.Anonymous).On(v.Budget), nil)
 		return scanPrincipals(w, everyone(v.Model), func(who acl.Principal) (client.Holder, bool) {
-			if who.Kind() == acl.KindRole || !w.findsPrincipal(v, who) {
+			if who.Kind() == acl.KindRole || !w.mayFindPrincipal(v, who) {
 				return client.Holder{}, false
 			}
 			subject := v.Policy.Alone(who)
@@ -178,7 +180,7 @@ func (r *Reports) WhoCan(_ context.Context, caller authority.Caller, in client.Q
 				}
 			}
 			d, _ := q.ask(subject.On(v.Budget), nil)
-			if !d.Allowed || d.OnlyAnonymous && open.Allowed && who != acl.Anonymous {
+			if !d.Allowed || d.OnlyAnonymous && open.Allowed && who != acl.Anonymous || !w.findsPrincipal(v, who) {
 				return client.Holder{}, false
 			}
 			holder := client.Holder{Principal: string(who), Grant: conferredToWire(*d.Grant)}

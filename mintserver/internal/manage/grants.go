@@ -149,7 +149,7 @@ func (m *Manager) Grants(ctx context.Context, caller authority.Caller, filter cl
 		return m.store.Grants(ctx, only, after, limit)
 	}, store.GrantKey, func(g acl.Grant) (client.Grant, bool) {
 		if !authority.Read(caller, func(v permit.View) bool {
-			return w.findsPrincipal(v, g.Principal, g.Pattern.String()) && v.SeesGrant(g)
+			return v.SeesGrant(g) && w.findsPrincipal(v, g.Principal, g.Pattern.String())
 		}) {
 			return client.Grant{}, false
 		}

@@ -13,13 +13,12 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 )
 
-// Person returns a user's name and address, as far as the caller may be told them.
-func Person(caller authority.Caller, p acl.Principal) (name, email string) {
-	both := authority.Read(caller, func(v permit.View) (both [2]string) {
-		both[0], both[1] = v.Person(p)
-		return both
-	})
-	return both[0], both[1]
+// Person is what a caller may be told of a user or an account.
+type Person = permit.Person
+
+// Describe returns what the caller may be told of an account or a user.
+func Describe(caller authority.Caller, p acl.Principal) Person {
+	return authority.Read(caller, func(v permit.View) Person { return v.Person(p) })
 }
 
 // Unclaimed returns the warning about a user or a group that nobody is or is in, or the empty string.
@@ -39,13 +38,24 @@ func firstText(warnings []Warning) string {
 	return warnings[0].Text
 }
 
-// findsPrincipal is [Window.finds] with a person's name and address as further texts.
+// findsPrincipal is [Window.finds] with a person's names and address as further texts. Whether the caller
+// may be told those can be slow to work out, so a list asks this last.
 func (w Window) findsPrincipal(v permit.View, p acl.Principal, texts ...string) bool {
 	if w.finds(append(texts, string(p))...) {
 		return true
 	}
+	if !w.mayFindPrincipal(v, p) {
+		return false
+	}
+	person := v.Person(p)
+	return w.finds(person.Name, person.KnownAs, person.Email)
+}
+
+// mayFindPrincipal is quick, and only its no is certain.
+func (w Window) mayFindPrincipal(v permit.View, p acl.Principal) bool {
 	o := v.Owners[p]
-	return o != nil && o.User != nil && w.finds(o.User.DisplayName, o.User.Email) && w.finds(v.Person(p))
+	return w.finds(string(p)) || o != nil && o.User != nil &&
+		(w.finds(o.User.DisplayName, o.User.KnownAs) || w.finds(o.User.Email) && v.ReadsOwner(p))
 }
 
 // AllGroups is [Manager.Groups] with the members that identity providers report, and with the groups

@@ -1,6 +1,7 @@
 package manage
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/percent"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/route"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/permit"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/signed"
@@ -22,7 +24,7 @@ type question struct {
 	whole      bool
 	capability acl.Capability
 
-	pasted   bool       // it was asked with a URL
+	url      string     // that it was asked with, less its credentials
 	free     bool       // that URL needs no grant
 	more     []question // what else a request for it needs
 	synonyms []string   // names on which an exception holds too
@@ -69,6 +71,20 @@ func (r *Reports) parseQuestion(p *refusal.Problems, prefix string, in client.Qu
 	return q.withRegion()
 }
 
+// warnOfResources points out a resource that is spelt as no request would name it, such as an image
+// with its tag: the answer about that says nothing of what was meant.
+func warnOfResources(ctx context.Context, caller authority.Caller, questions ...question) {
+	warn(ctx, caller, func(permit.View) []Warning {
+		return convert(questions, func(q question) Warning {
+			pattern, err := acl.ParsePattern(q.resource)
+			if repository, _ := pattern.Repository(); err != nil || q.url != "" || string(repository) == q.resource {
+				return Warning{}
+			}
+			return Warning{Text: strings.Replace(pattern.Warning(acl.Allow), "the pattern", "the resource", 1)}
+		})
+	})
+}
+
 // withRegion reads a final * in the resource as all that it matches.
 func (q question) withRegion() question {
 	q.region = acl.Exactly(q.resource)
@@ -105,12 +121,12 @@ func (r *Reports) resolve(text string, c acl.Capability) (q question, err error)
 	case len(all) == 0 && c != acl.Read:
 		return q, errors.New("this URL names nothing that can be changed")
 	case len(all) == 0:
-		return question{capability: c, pasted: true, free: true}, nil
+		return question{capability: c, url: pasted.String(), free: true}, nil
 	}
 	if q = all[0]; !q.whole {
 		q = q.withRegion()
 	}
-	q.pasted, q.more, q.synonyms = true, all[1:], req.Need.Synonyms
+	q.url, q.more, q.synonyms = pasted.String(), all[1:], req.Need.Synonyms
 	return q, nil
 }
 

@@ -19,15 +19,18 @@ import (
 // Reach lists the principals that are allowed any of what a question is about, and how much of it.
 // The capability may be several with commas, or empty for all four. What a class gives to all
 // alike is listed once, under it.
-func (r *Reports) Reach(_ context.Context, caller authority.Caller, in client.Question, w Window) (client.Page[client.Reach], error) {
-	return r.reach(caller, in, w, func(m *model.Model) []acl.Principal {
+func (r *Reports) Reach(ctx context.Context, caller authority.Caller, in client.Question, w Window) (client.Page[client.Reach], error) {
+	if w.Limit <= maxPageSize {
+		w.Limit = min(w.Limit, defaultPageSize) // an item may have thousands of parts
+	}
+	return r.reach(ctx, caller, in, w, func(m *model.Model) []acl.Principal {
 		return slices.DeleteFunc(everyone(m), func(p acl.Principal) bool { return p.Kind() == acl.KindRole })
 	})
 }
 
 // Exposure returns what [Reports.Reach] lists under anonymous.
-func (r *Reports) Exposure(caller authority.Caller, resource string) ([]client.Part, error) {
-	page, err := r.reach(caller, client.Question{Resource: resource}, Window{}, func(*model.Model) []acl.Principal { return []acl.Principal{acl.Anonymous} })
+func (r *Reports) Exposure(ctx context.Context, caller authority.Caller, resource string) ([]client.Part, error) {
+	page, err := r.reach(ctx, caller, client.Question{Resource: resource}, Window{}, func(*model.Model) []acl.Principal { return []acl.Principal{acl.Anonymous} })
 	if len(page.Items) == 0 {
 		return nil, err
 	}
@@ -43,7 +46,9 @@ func everyone(m *model.Model) []acl.Principal {
 	return all
 }
 
-func (r *Reports) reach(caller authority.Caller, in client.Question, w Window, among func(*model.Model) []acl.Principal) (page client.Page[client.Reach], err error) {
+func (r *Reports) reach(ctx context.Context, caller authority.Caller, in client.Question, w Window,
+	among func(*model.Model) []acl.Principal,
+) (page client.Page[client.Reach], err error) {
 	var p refusal.Problems
 	q := r.parseQuestion(&p, "", client.Question{Resource: in.Resource, Capability: client.Read})
 	capabilities := refusal.Parse(&p, "capability", acl.ParseCapabilities, cmp.Or(string(in.Capability), acl.All.String()))
@@ -53,56 +58,70 @@ func (r *Reports) reach(caller authority.Caller, in client.Question, w Window, a
 	if err := p.Err(); err != nil {
 		return page, err
 	}
+	warnOfResources(ctx, caller, q)
 	return authority.Inspect(caller, func(v permit.View) (client.Page[client.Reach], error) {
 		if err := v.NeedToManage(q.region, acl.Read); err != nil {
 			return page, err
 		}
 		v.Budget = &acl.Budget{} // for administrators too: the exceptions are any owner's to make
-		survey := v.Policy.Survey(q.region, v.Budget)
+		s := surveyor{v.Model, v.Policy.Survey(q.region, capabilities, v.Budget), map[acl.Principal]map[string]bool{}}
 		page, err := scanPrincipals(w, among(v.Model), func(who acl.Principal) (client.Reach, bool) {
-			if !w.findsPrincipal(v, who) {
+			if !w.mayFindPrincipal(v, who) {
 				return client.Reach{}, false
 			}
-			openings := slices.DeleteFunc(openingsOf(v.Model, survey, who), func(o acl.Opening) bool { return !capabilities.Has(o.Capability) })
+			openings := s.openingsOf(who)
+			if len(openings) == 0 || !w.findsPrincipal(v, who) {
+				return client.Reach{}, false
+			}
 			trusts := trustsReaching(v, who, func(scope acl.Scope) bool { return slices.ContainsFunc(openings, scope.Meets) })
-			return client.Reach{Principal: string(who), Parts: partsOf(survey.Simplify(openings)), Trusts: trusts}, len(openings) > 0
+			return client.Reach{Principal: string(who), Parts: partsOf(s.survey.Simplify(openings)), Trusts: trusts}, true
 		})
 		return page, v.UnlessSpent(err)
 	})
 }
 
+// surveyor tells what is open to one principal after another.
+type surveyor struct {
+	model  *model.Model
+	survey *acl.Survey
+	listed map[acl.Principal]map[string]bool // what stands under each class
+}
+
 // openingsOf returns all that is open to an account or a user, less what a class has for all alike,
 // or what a group or a class holds itself.
-func openingsOf(m *model.Model, survey *acl.Survey, who acl.Principal) (openings []acl.Opening) {
-	forAll := func(holder acl.Principal) []acl.Opening {
-		if holder == acl.Anonymous || holder == acl.AuthenticatedService {
-			return survey.Openings(holder, "")
-		}
-		return survey.Openings(holder, acl.SelfPlaceholder)
-	}
+func (s surveyor) openingsOf(who acl.Principal) (openings []acl.Opening) {
 	if !who.CanLogIn() {
-		return forAll(who)
+		return s.survey.Openings(who, who.Self())
 	}
-	if o := m.Owners[who]; o != nil && o.Disabled {
+	if o := s.model.Owners[who]; o != nil && o.Disabled {
 		return nil
 	}
-	self := ""
-	if who.Kind() == acl.KindUser {
-		self = who.Name()
-	}
-	for _, holder := range m.Policy.Subject(m.IdentityOf(who)).Principals() {
-		own := survey.Openings(holder, self)
-		if holder.Kind() == acl.KindClass && len(own) > 0 {
-			listed := forAll(holder)
-			own = slices.DeleteFunc(own, func(o acl.Opening) bool {
-				return slices.ContainsFunc(listed, func(shared acl.Opening) bool {
-					return shared.Capability == o.Capability && shared.Region.String() == o.Region.String() && slices.Equal(holes(shared), holes(o))
-				})
-			})
+	for _, holder := range s.model.Policy.Subject(s.model.IdentityOf(who)).Principals() {
+		if holder.Kind() != acl.KindClass {
+			openings = append(openings, s.survey.Openings(holder, who.Self())...)
+			continue
 		}
-		openings = append(openings, own...)
+		for _, o := range s.survey.Personal(holder, who.Self()) {
+			if !s.listedUnder(holder)[keyOf(o)] {
+				openings = append(openings, o)
+			}
+		}
 	}
 	return openings
+}
+
+func (s surveyor) listedUnder(class acl.Principal) map[string]bool {
+	if s.listed[class] == nil {
+		s.listed[class] = map[string]bool{}
+		for _, o := range s.openingsOf(class) {
+			s.listed[class][keyOf(o)] = true
+		}
+	}
+	return s.listed[class]
+}
+
+func keyOf(o acl.Opening) string {
+	return strings.Join(append(holes(o), o.Region.String(), o.Capability.String()), "\n")
 }
 
 func holes(o acl.Opening) []string { return convert(o.Except, acl.Region.String) }

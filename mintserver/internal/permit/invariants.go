@@ -97,7 +97,7 @@ func (d *Draft) checkConsistent(changes []model.Change) error {
 		}
 		for _, p := range c.References() {
 			if !exists(p) {
-				return d.Missing(p)
+				return d.MissingHolder(p)
 			}
 		}
 	}

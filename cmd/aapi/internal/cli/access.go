@@ -75,20 +75,21 @@ func printReach(a *app, all []client.Reach) error {
 	return a.printRows(rows)
 }
 
-// resolveURL has a URL turned into its resource in a request's body. In a query, a proxy would log its credentials.
-func resolveURL(ctx context.Context, c *client.Client, q client.Question) (client.Question, error) {
-	if !route.IsURL(q.Resource) {
-		return q, nil
+// resolveURL returns q with a URL's credentials dropped, and with its resource. It sends the URL in a
+// request's body: in a query, a proxy would log it.
+func resolveURL(ctx context.Context, c *client.Client, q client.Question) (safe, resolved client.Question, err error) {
+	if safe, resolved = q, q; !route.IsURL(q.Resource) {
+		return safe, resolved, nil
 	}
 	answer, err := c.Check(ctx, client.CheckRequest{Checks: []client.Question{q}})
 	if err != nil {
-		return q, err
+		return safe, resolved, err
 	}
-	if len(answer.Results) != 1 || answer.Results[0].Resource == "" {
-		return q, errors.New("RESOURCE: the server names no resource for this URL: see aapi needs")
+	if len(answer.Results) != 1 || answer.Results[0].URL == "" {
+		return safe, resolved, errors.New("RESOURCE: the server names no resource for this URL: see aapi needs")
 	}
-	q.Resource = answer.Results[0].Resource
-	return q, nil
+	safe.Resource, resolved.Resource = answer.Results[0].URL, answer.Results[0].Resource
+	return safe, resolved, nil
 }
 
 // warnOfPartialHolders keeps a list of those who may do all of something from passing for everyone.
@@ -112,9 +113,10 @@ func (a *app) whoCanCommand() *cobra.Command {
 	var partly bool
 	cmd := a.online("who-can CAPABILITY RESOURCE", "List who is allowed something", func(ctx context.Context, c *client.Client, args []string) error {
 		q, err := question(args[0], args[1])
-		if err == nil {
-			q, err = resolveURL(ctx, c, q)
+		if err != nil {
+			return err
 		}
+		q, resolved, err := resolveURL(ctx, c, q)
 		if err != nil {
 			return err
 		}
@@ -129,7 +131,7 @@ func (a *app) whoCanCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		defer warnOfPartialHolders(ctx, a, c, q, holders)
+		defer warnOfPartialHolders(ctx, a, c, resolved, holders)
 		return holderTable.print(a, holders)
 	})
 	cmd.Flags().BoolVar(&partly, "partly", false, "also those who are allowed only a part of what a final * stands for, and which")

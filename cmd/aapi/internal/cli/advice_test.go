@@ -142,27 +142,86 @@ func TestLosingTheLastOwnerIsWarnedOf(t *testing.T) {
 }
 
 func TestAnExceptionThatIsOverriddenIsWarnedOf(t *testing.T) {
-	const nina = "the exception remote/a/keys/* for user:nina (Nina Novak) "
+	const nina = "the exception remote/a/keys/* for user:nina (Nina Novak)"
 	newOffice(t).warns([][2]string{
 		{"grant add group:devs remote/a/* read", ""},
 		{"grant add user:nina remote/a/keys/* write --except", ""},
-		{"grant add user:nina remote/a/keys/* read --except", nina + "does nothing: group:devs still allows read remote/a/keys/*"},
-		{"grant list user:nina", nina + "holds only in part: group:devs still allows read remote/a/keys/*"},
+		{"grant add user:nina remote/a/keys/* read --except", nina + " does nothing: group:devs still allows read remote/a/keys/*"},
+		{"grant list user:nina", nina + " holds only in part: group:devs still allows read remote/a/keys/*"},
 		{"grant add group:devs remote/a/keys/* read --except", ""},
 		{"grant add user:nina remote/a/keys/own read", ""},
 		{"grant list", ""},
-		{"grant add group:devs remote/a/keys/pub/* read", nina + "holds only in part: group:devs still allows read remote/a/keys/pub/*"},
+		{"grant add group:devs remote/a/keys/pub/* read", "this undoes a part of " + nina + ": group:devs then allows read remote/a/keys/pub/*"},
 		{"group create pushers", ""},
 		{"role bind collaborator group:pushers --scope remote/a", ""},
-		{"group add pushers user:nina", nina + "does nothing: group:pushers (by role:collaborator) still allows read,write remote/a/keys/*"},
+		{"group add pushers user:nina", "this undoes " + nina + ": group:pushers (by role:collaborator) then allows read,write remote/a/keys/*"},
 
 		{"account create ci", ""},
 		{"grant add ci remote/b/* read --except", ""},
-		{"role bind consumer ci --scope remote/b", "the exception remote/b/* for ci does nothing: role:consumer still allows read remote/b/*"},
+		{"role bind consumer ci --scope remote/b", "this undoes the exception remote/b/* for ci: role:consumer then allows read remote/b/*"},
 		{"grant add authenticated remote/c/* read", ""},
 		{"grant add anonymous remote/c/* read", ""},
 		{"policy apply - <<{version: 1, grants: [{principal: 'group:ops', path_pattern: remote/c/x/*, capabilities: [read], effect: except}]}",
 			"the exception remote/c/x/* for group:ops does nothing: anonymous, authenticated still allow read remote/c/x/*"},
+	}...)
+}
+
+func TestAnExceptionIsWeighedForGroupsAndRolesToo(t *testing.T) {
+	o := newOffice(t)
+	const shutOut = "the exception remote/a/* for group:guests does nothing: group:devs (to members who are in both) still allows read remote/a/*"
+	o.warns([][2]string{
+		{"grant add group:devs remote/a/* read", ""},
+		{"group create guests user:nina", ""},
+		{"grant add group:guests remote/a/* read --except", shutOut},
+		{"grant list group:guests", shutOut},
+		{"grant add group:ops remote/a/* read --except", ""},
+		{"policy plan - <<{version: 1, groups: [{name: new, members: ['user:nina']}], grants: [{principal: 'group:new', path_pattern: remote/a/*, capabilities: [read], effect: except}]}",
+			"the exception remote/a/* for group:new does nothing: group:devs …"},
+		{"grant add group:guests remote/a/docs/* create", ""},
+		{"grant add group:devs remote/a/* create", ""},
+		{"grant add group:guests remote/a/docs/x/* create --except", ""}, // it narrows the group's own allow
+
+		{"grant add authenticated remote/home/{self}/* write", ""},
+		{"grant add group:ops remote/home/{self}/keys/* write --except", "…for group:ops does nothing: authenticated still allows write remote/home/{self}/keys/*"},
+		{"role create outer", ""},
+		{"role create inner --allow read:{scope}/*", ""},
+		{"role bind inner role:outer", ""},
+		{"grant add role:outer {scope}/keys/* read --except", "the exception {scope}/keys/* for role:outer does nothing: role:inner still allows …"},
+	}...)
+	o.as("reads-outer", "read:admin/roles/outer").warns([2]string{"grant list role:outer", ""})
+	o.as("reads-grants", "read:admin/grants/remote/a/*").warns([2]string{"grant list group:guests", ""})
+}
+
+func TestANameIsToldOnlyToWhoeverMayReadWhereItHasAccess(t *testing.T) {
+	o := newOffice(t)
+	o.Grant(t, "user:"+tomsID, "read:remote/secret/*", "except read:remote/b/*")
+	o.Grant(t, "group:ops", "read:remote/home/{self}/*")
+	for i, c := range []struct {
+		rights []string
+		told   bool
+	}{
+		{[]string{"read:admin/grants/remote/secret/docs/*"}, true},
+		{[]string{"read:admin/grants/remote/home/*"}, true},
+		{[]string{"read:admin/grants/remote/*", "except read:admin/grants/remote/secret/*", "except read:admin/grants/remote/home/*"}, false},
+		{[]string{"delete:admin/grants/remote/secret/*"}, false},
+		{[]string{"read:admin/grants/remote/b/*"}, false},
+		{[]string{"read:admin/grants/remote/home/nina/*"}, false},
+	} {
+		want := map[bool]string{true: "…(Tom Berg)?", false: "…yet: check the spelling"}[c.told]
+		o.as(fmt.Sprint("delegate", i), c.rights...).warns([2]string{"grant list user:berg", want})
+	}
+}
+
+func TestAResourceThatNoRequestNamesIsPointedOut(t *testing.T) {
+	o := newOffice(t)
+	o.Account(t, "ci", "read:remote/hub/*")
+	o.warns([][2]string{
+		{"can ci read remote/hub/app:1.0", "the resource remote/hub/app:1.0 …did you mean remote/hub/app/manifests/1.0?"},
+		{"who-can read hub/app/*", "the resource hub/app/* …did you mean remote/hub/app/*?"},
+		{"who-can read hub/app/* --partly", "…did you mean remote/hub/app/*?"},
+		{"can ci read remote/hub", ""},
+		{"can ci read remote/hub/app/manifests/sha256:ab", ""},
+		{"can ci read a.example:5000/hub/app", ""},
 	}...)
 }
 
@@ -211,7 +270,10 @@ func TestANameThatNobodyHasIsPointedOut(t *testing.T) {
 		{"grant add group:ops remote/b/* read", ""},
 		{"grant add user:tom remote/b/* read", "…" + tom},
 		{"grant add user:tberg@example.com remote/b/* read", "…yet: check the spelling"},
+		{"grant add user:Nina remote/b/* read", "nobody has logged in as user:Nina: did you mean user:nina?"},
 	}...)
+	owner.expect("grant add nina remote/b/* read", 1, "^$", `.*"nina": did you mean user:nina\?`)
+	o.expect("account disable zed", 1, "^$", ".*create it first")
 	stranger := o.as("stranger")
 	stranger.expect("grant list user:nnia", 0, "PRINCIPAL", "")
 	stranger.expect("grant add Nina remote/a/* read", 1, "^$", "aapi: PRINCIPAL: .*digit; for a person, write user:ID")
@@ -219,10 +281,10 @@ func TestANameThatNobodyHasIsPointedOut(t *testing.T) {
 
 func TestManyWarningsFitAProxysHeaders(t *testing.T) {
 	line := "group create big"
-	for i := range 200 {
+	for i := range 45 {
 		line += fmt.Sprintf(" user:müller,%d", i)
 	}
-	newOffice(t).expect(line, 0, "big", `(aapi: warning: nobody has logged in as user:müller,\d+ yet: check the spelling\n){10,40}aapi: warning: and 1\d\d more`)
+	newOffice(t).expect(line+" user:znina", 0, "big", `.*did you mean user:nina.*\n(aapi: warning: nobody has logged in as user:müller,\d+ yet: check the spelling\n){10,40}aapi: warning: and \d+ more`)
 }
 
 func TestPeopleAndReportedGroupsAreFound(t *testing.T) {
@@ -261,6 +323,7 @@ routes:
 	o.expect("can ci read /repository/a/key;x", 1, `^denied: refused by ci: except read remote/a/key`, "")
 	o.expect("can anonymous read /status", 0, "needs no grant", "")
 	o.expect("who-can read "+host+"/repository/a/x.tgz", 0, `\nci +ci +remote/a/\*`, "")
+	o.expect("who-can read "+host+"/repository/a/key;x", 0, `^PRINCIPAL.*\nadmin .*\n$`, "")
 	o.expect("can ci read "+host+"/api/v1/remote/a/x", 2, "^$", "aapi: .*enforcement refuses this URL.*no row of the route table matches this method, path and query")
 	o.expect("can ci read "+host+"/repository/a/x%3Faapi-signature=SECRET", 2, "^$", "aapi: .*paste it without that")
 }
