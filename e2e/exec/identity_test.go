@@ -3,6 +3,7 @@
 package exec_test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -41,10 +42,13 @@ func TestToolsOutliveTheFirstExchangedToken(t *testing.T) {
 	dir := harness.Dir(t)
 	j.Export("ARTIFACTAPI_URL="+s.URL, "ARTIFACTAPI_CA_CERT="+s.CA.CertFile, "XDG_RUNTIME_DIR="+harness.Dir(t),
 		"ARTIFACTAPI_ID_TOKEN_FILE="+stack.WriteFile(t, dir, "token", issuer.Token(t, issuertest.Claims{"sub": "first"})))
+	exchanged := func() []client.Token {
+		return slices.DeleteFunc(j.tokens(t), func(token client.Token) bool { return token.Trust == "" })
+	}
 	session := j.start(t)
 	stack.WriteFile(t, dir, "token", issuer.Token(t, issuertest.Claims{"sub": "second"}))
 	waitUntil(t, "the first tokens to end", func() bool {
-		tokens := j.tokens(t)
+		tokens := exchanged()
 		return len(tokens) == 1 && time.Until(*tokens[0].ExpiresAt) > time.Minute
 	})
 
@@ -61,7 +65,7 @@ func TestToolsOutliveTheFirstExchangedToken(t *testing.T) {
 	}
 	session.run(t, `aapi whoami; aapi exec -- curl --fail "$ARTIFACTAPI_URL/api/v1/remote/builds/greeter.txt"`)
 	session.end(t)
-	if left := j.tokens(t); len(left) > 0 {
+	if left := exchanged(); len(left) > 0 {
 		t.Errorf("these outlive the command: %+v", left)
 	}
 	j.wantNotOnDisk(t, "aapi_")
