@@ -129,6 +129,7 @@ func TestEveryPageFitsAPhoneAndFollowsTheColourScheme(t *testing.T) {
 		name, _, _ := strings.Cut(strings.ReplaceAll(path, "/", "-"), "?")
 		b.open("/auth/" + path).seesNo("Go to my access").inspect(name)
 	}
+	b.open("/auth/rollout").sees("Anyone may read in every remote and virtual.")
 	b.open("/auth/repository?name=remote/builds").sees("This server only observes")
 	b.open("/auth/").sees("This server only observes").inspect("home")
 

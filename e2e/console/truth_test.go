@@ -91,7 +91,7 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 		} {
 			admin.open("/auth/"+path).shows("main", "Tom Berg", "!"+tomsID, "!Nina").inspect("names-" + name)
 		}
-		admin.open("/auth/audit?q=berg&action=member").shows("tbody", "group:kept Tom Berg")
+		admin.open("/auth/audit?q=berg&action=member").shows("tbody", "Tom Berg tberg@example.com group:kept")
 		admin.open("/auth/group?name=devs&q=berg").seesNo("Nothing matches")
 		admin.open("/auth/repository?name=remote/named&q=nobody").shows("#grants", "Nothing matches")
 		admin.open("/auth/users/disable?name=" + tomsID).sees("Tom Berg (user:" + tomsID + ")")

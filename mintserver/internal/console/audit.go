@@ -43,7 +43,6 @@ type auditPage struct {
 type auditRow struct {
 	client.AuditRecord
 	Takes     bool    // something was taken away
-	Member    string  // the name of the person whom the detail gives as an id
 	By, About mention // leading to the trail of each
 }
 
@@ -67,7 +66,7 @@ func showAudit(v *visit) error {
 		_, verb, _ := strings.Cut(r.Action, ".")
 		return auditRow{
 			AuditRecord: r, Takes: verb == "delete" || verb == "remove" || verb == "revoke",
-			Member: v.mention(r.Detail).Name, By: filter("actor", r.Actor), About: filter("principal", r.Principal),
+			By: filter("actor", r.Actor), About: filter("principal", r.Principal),
 		}
 	}), records.Next)
 	return render(v, http.StatusOK, "audit", "Audit trail", page)

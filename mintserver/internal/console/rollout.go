@@ -94,22 +94,32 @@ func showRollout(v *visit) error {
 	return render(v, http.StatusOK, "rollout", "Rollout", page)
 }
 
-func openToAnyone(v *visit) (open []string, err error) {
-	for _, kind := range []string{"remote", "virtual"} {
-		e, err := exposureOf(v, kind+"/*")
+func openToAnyone(v *visit) ([]string, error) {
+	var found []exposure
+	for _, all := range []string{"remote/*", "virtual/*"} {
+		e, err := exposureOf(v, all)
 		if client.HasCode(err, client.CodeTooLarge) {
 			e.Partly = []string{"have access"}
 		} else if err != nil {
 			return nil, err
 		}
-		if len(e.Whole) > 0 {
-			open = append(open, strings.Join(e.Whole, ", ")+" in every "+kind)
-		}
-		if len(e.Partly) > 0 {
-			open = append(open, strings.Join(e.Partly, ", ")+" in a part of the "+kind+"s")
-		}
+		found = append(found, e)
 	}
-	return open, nil
+	remotes, virtuals := found[0], found[1]
+	if slices.Equal(remotes.Whole, virtuals.Whole) && slices.Equal(remotes.Partly, virtuals.Partly) {
+		return remotes.words("remote and virtual", "remotes and virtuals"), nil
+	}
+	return append(remotes.words("remote", "remotes"), virtuals.words("virtual", "virtuals")...), nil
+}
+
+func (e exposure) words(one, many string) (parts []string) {
+	if len(e.Whole) > 0 {
+		parts = append(parts, strings.Join(e.Whole, ", ")+" in every "+one)
+	}
+	if len(e.Partly) > 0 {
+		parts = append(parts, strings.Join(e.Partly, ", ")+" in a part of the "+many)
+	}
+	return parts
 }
 
 func (v *visit) totals(traffic client.Traffic, chosen client.Outcome) []total {

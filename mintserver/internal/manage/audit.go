@@ -34,8 +34,7 @@ func (r *Reports) Audit(ctx context.Context, caller authority.Caller, filter cli
 		return store.Key{strconv.FormatInt(r.ID, 10)}
 	}, func(r client.AuditRecord) (client.AuditRecord, bool) {
 		return r, w.Search == "" || authority.Read(caller, func(v permit.View) bool {
-			return w.findsPrincipal(v, acl.Principal(r.Actor), r.Action, r.Detail) || w.findsPrincipal(v, acl.Principal(r.Principal)) ||
-				w.findsPrincipal(v, acl.Principal(r.Detail)) // a member
+			return w.findsPrincipal(v, acl.Principal(r.Actor), r.Action, r.Detail) || w.findsPrincipal(v, acl.Principal(r.Principal))
 		})
 	})
 }
