@@ -42,7 +42,7 @@ func TestATeamWithOnlyAPasswordFile(t *testing.T) {
 	aapi := harness.Binary(t, harness.CLI)
 	mustRun(t, s.Env(), "", aapi, "role", "bind", "admin", "user:ann")
 	nobody := []string{"ARTIFACTAPI_URL=" + s.URL}
-	ann := append(nobody, "ARTIFACTAPI_TOKEN="+mustRun(t, nobody, "hers", aapi, "login", "--username", "ann"))
+	ann := []string{nobody[0], "ARTIFACTAPI_TOKEN=" + mustRun(t, nobody, "hers", aapi, "login", "--username", "ann")}
 	mustRun(t, ann, "", aapi, "group", "create", "web")
 	mustRun(t, ann, "", aapi, "group", "add", "web", "user:bob")
 	mustRun(t, ann, "", aapi, "grant", "add", "group:web", "remote/files/*", "read")

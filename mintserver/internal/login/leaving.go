@@ -63,7 +63,7 @@ func (r *round) believe(l loss, answers []answer) (others, lost, held []answer) 
 	freshToo, now := r.plausible(fresh, kept), r.authority.Now()
 	for _, a := range all {
 		switch {
-		case a.Doubt.Held() && !now.Before(a.Doubt.HeldUntil):
+		case kept > 0 && a.Doubt.Held() && !now.Before(a.Doubt.HeldUntil): // time alone never removes everybody
 			r.doubts[a.OwnerID], lost = a.Doubt, append(lost, a) // in case acting on it fails
 		case freshToo && a.Doubt.Reason != l.said:
 			lost = append(lost, a)

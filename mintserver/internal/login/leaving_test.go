@@ -81,27 +81,27 @@ func TestWhichLossesAreBelieved(t *testing.T) {
 	}{
 		"one of two":                            {people: "sg", left: "s", atLast: "s"},
 		"the only one":                          {people: "g"},
-		"the only one, under new settings":      {people: "g", left: "g", changed: true},
+		"the only one, under new settings":      {people: "g", left: "g", atLast: "g", changed: true},
 		"one of two, under new settings":        {people: "sg", left: "s", atLast: "s", changed: true},
 		"a whole small team":                    {people: "gg"},
-		"the same team, under new settings":     {people: "gg", left: "gg", changed: true},
-		"a whole larger team":                   {people: "gggggg", left: "gggggg"},
-		"everybody who gets an answer":          {people: "ggec", left: "ggec", atLast: "ec", changed: true},
+		"the same team, under new settings":     {people: "gg", left: "gg", atLast: "gg", changed: true},
+		"a whole larger team":                   {people: "gggggg", left: "gggggg", atLast: "gggggg"},
+		"everybody who gets an answer":          {people: "ggec", left: "ggec", atLast: "ggec", changed: true},
 		"most of a small team":                  {people: "sggggg", left: "s", atLast: "s"},
 		"most of a larger one":                  {people: "ssgggggg", left: "ssgggggg", atLast: "ss"},
 		"half of a larger one":                  {people: "ssssssgggggg", left: "ssssss", atLast: "ssssss"},
-		"the directory shows nobody":            {people: "u", left: "u"},
-		"it shows no group":                     {people: "v", left: "v", atLast: "V"},
-		"nor the one needed to log in":          {people: "v", left: "v", loginGate: true},
+		"the directory shows nobody":            {people: "u", left: "u", atLast: "u"},
+		"it shows no group":                     {people: "v", left: "v", atLast: "v"},
+		"nor the one needed to log in":          {people: "v", left: "v", atLast: "v", loginGate: true},
 		"everybody is disabled":                 {people: "ddddddd", changed: true},
 		"a small team's only group":             {people: "nn", left: "NN", atLast: "NN"},
-		"the same, under new settings":          {people: "nn", left: "nn", atLast: "NN", changed: true},
-		"all groups of a larger team":           {people: "nnnnnn", left: "nnnnnn", atLast: "NNNNNN"},
-		"the same, with one needed to log in":   {people: "nnnnnn", left: "nnnnnn", loginGate: true},
+		"the same, under new settings":          {people: "nn", left: "nn", atLast: "nn", changed: true},
+		"all groups of a larger team":           {people: "nnnnnn", left: "nnnnnn", atLast: "nnnnnn"},
+		"the same, with one needed to log in":   {people: "nnnnnn", left: "nnnnnn", atLast: "nnnnnn", loginGate: true},
 		"some are no longer admitted":           {people: "sonce", left: "sce", atLast: "sce", loginGate: true},
 		"a small team is not admitted":          {people: "oo", loginGate: true},
-		"the only one is not, by a new setting": {people: "o", left: "O", loginGate: true, changed: true},
-		"stored groups prove no new setting":    {people: "ooc", left: "OOc", atLast: "c", loginGate: true, changed: true},
+		"the only one is not, by a new setting": {people: "o", left: "O", atLast: "O", loginGate: true, changed: true},
+		"stored groups prove no new setting":    {people: "ooc", left: "OOc", atLast: "OOc", loginGate: true, changed: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r, _ := newRecheckRig(t)
@@ -132,11 +132,25 @@ func TestThoseHeldBackShieldNoLaterLeaver(t *testing.T) {
 	}
 }
 
+func TestAHoldOnEverybodyLastsUntilSomeoneLogsIn(t *testing.T) {
+	r, _ := newRecheckRig(t)
+	sessions := r.sessionsOf("gggggg")
+	r.round(0)
+	r.pass(2 * holdTime)
+	if r.round(0); r.left(sessions) != "gggggg" {
+		t.Fatal("everybody was removed, although nothing shows that the settings work")
+	}
+	r.sessionsOf("s")
+	if r.round(0); r.left(sessions) != "" {
+		t.Errorf("there are left %q", r.left(sessions))
+	}
+}
+
 func TestAHoldOutlastsAnOutageAndEndsWithTheMistake(t *testing.T) {
 	for between, want := range map[byte]string{'e': "", 's': "gggggg"} {
 		t.Run(string(between), func(t *testing.T) {
 			r, f := newRecheckRig(t)
-			sessions := r.sessionsOf("gggggg")
+			sessions := r.sessionsOf("sgggggg")[1:]
 			r.round(0)
 			r.pass(holdTime)
 			f.all = between

@@ -39,7 +39,7 @@ func heldFinding(users []authority.Standing) client.Finding {
 	first := slices.MinFunc(users, func(a, b authority.Standing) int { return a.Doubt.HeldUntil.Compare(b.Doubt.HeldUntil) })
 	finding := client.Finding{
 		Code: client.FindingLeaversHeld,
-		Risk: fmt.Sprintf("these %s users %s, but a wrong setting would look the same, so that is not acted on before %s: %s",
+		Risk: fmt.Sprintf("these %s users %s, but a wrong setting would look the same, so that is not acted on before %s, nor while it is true of everybody: %s",
 			first.User.Provider, first.Doubt.Reason, first.Doubt.HeldUntil.UTC().Format(time.RFC3339), someNames(users)),
 		Cure: "put the login settings or the provider right by then, which the next check notices; or disable those who have really left",
 	}
