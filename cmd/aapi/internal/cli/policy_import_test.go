@@ -35,8 +35,7 @@ func TestAZotImportNamesEverySettingThatItDoesNotCarryOver(t *testing.T) {
 		{"http.auth", "htpasswd.path apikey failDelay sessionKeysFile sessionDriver novel"},
 		{"http.auth.ldap", "address bindPassword credentialsFile baseDN userFilter userAttribute userGroupAttribute subtreeSearch novel"},
 		{"http.auth.mtls", "identityAttributes uriSanPattern uriSanIndex dnsSanIndex emailSanIndex novel"},
-		{"http.auth.bearer", "cert realm awsSecretsManager upstreamTokenEndpoint oidc.issuer oidc.audiences oidc.skipIssuerVerification"},
-		{"http.auth.bearer.oidc.claimMapping", "username groups validations variables novel"},
+		{"http.auth.bearer", "cert realm awsSecretsManager upstreamTokenEndpoint oidc.skipIssuerVerification oidc.novel oidc.claimMapping.novel"},
 		{"http.auth.openid", "callbackAllowOrigins providers.oidc.clientsecret providers.oidc.issuer providers.oidc.claimMapping.novel"},
 		{"storage", "subPaths./a maxRepos redirectBlobURL subPaths./a.novel novel"},
 		{"extensions", "search mgmt trust ui apikey metrics novel sync.credentialsFile sync.registries.onDemand"},
@@ -59,7 +58,7 @@ func TestAZotImportNamesEverySettingThatItDoesNotCarryOver(t *testing.T) {
 		{"http.auth.openid.providers.oidc", "{issuer: x}", `by the claim "email"`},
 		{"http.auth.openid.providers.oidc.claimMapping", "{username: name, groups: teams}", `"teams"`},
 		{"http.auth.openid.providers", "{github: {}, gitlab: {}}", "one OIDC provider"},
-		{"http.auth.bearer.oidc", "[{issuer: a}, {claimMapping: {validations: [x]}}]", "claimMapping.validations"},
+		{"http.auth.bearer.oidc", "[{issuer: a}, {claimMapping: {novel: x}}]", "claimMapping.novel"},
 		{"http.port", "5000", "nobody could log in"},
 		{"http.auth.htpasswd.path", "users", "set AUTH_HTPASSWD_FILE to this file"},
 	} {

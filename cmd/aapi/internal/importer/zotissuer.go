@@ -35,6 +35,14 @@ type zotIssuer struct {
 	obstacle error
 }
 
+// zotItems returns a list's items. As in zot, a lone mapping counts as a list of one.
+func zotItems(n yamldoc.Node) []yamldoc.Node {
+	if n.IsMapping() {
+		return []yamldoc.Node{n}
+	}
+	return n.List()
+}
+
 func readZotIssuer(n yamldoc.Node) *zotIssuer {
 	fields := n.Fields()
 	i := &zotIssuer{at: n, url: fields.Get("issuer").Text(), caCert: fields.Get("certificateAuthority").Text(), admitted: always(true)}
@@ -63,14 +71,14 @@ func (i *zotIssuer) readMapping(mapping yamldoc.Fields) {
 		}
 		return err == nil
 	}
-	for _, item := range mapping.Get("variables").List() {
+	for _, item := range zotItems(mapping.Get("variables")) {
 		variable := item.Fields()
 		value, err := readCEL(variable.Get("expression").Text(), scope.text)
 		if readable("variable", item, err) {
 			scope.variables[variable.Get("name").Text()], i.needed = value, append(i.needed, value.claim)
 		}
 	}
-	for _, item := range mapping.Get("validations").List() {
+	for _, item := range zotItems(mapping.Get("validations")) {
 		found, err := readCEL(item.Fields().Get("expression").Text(), scope.conditions)
 		if err == nil {
 			i.admitted, err = both(i.admitted, found)

@@ -58,8 +58,8 @@ func namesInZot(section yamldoc.Node) (names zotNames) {
 
 // zotWorkloads makes an account, and its trusts, for each caller whom zot knew by an identity token.
 func (b *builder) zotWorkloads(http yamldoc.Node) {
-	items := lookUp(http, "auth", "bearer", "oidc")
-	if items.Absent() || len(items.List()) == 0 {
+	items := zotItems(lookUp(http, "auth", "bearer", "oidc"))
+	if len(items) == 0 {
 		return
 	}
 	b.workloads = workloads{byUser: map[string][]acl.Principal{}, byGroup: map[string][]acl.Principal{}, alone: lookUp(http, "tls", "cacert").Absent()}
@@ -68,7 +68,7 @@ func (b *builder) zotWorkloads(http yamldoc.Node) {
 	}
 	names := namesInZot(lookUp(http, "accessControl"))
 	var earlier []*zotIssuer
-	for _, item := range items.List() {
+	for _, item := range items {
 		i := readZotIssuer(item)
 		if first := slices.IndexFunc(earlier, i.mayShareTokens); first >= 0 && i.obstacle == nil {
 			i.obstacle = fmt.Errorf("zot judged by it only the tokens that line %d refused, which a trust cannot say", earlier[first].at.Line())

@@ -178,3 +178,14 @@ func TestZotWorkloadsBesidePeople(t *testing.T) {
 	state, _ := policy.Compile(result.Policy)
 	require.Equal(t, "read,delete", allowed(state.Rules(), "user:job", "remote/app/manifests/1"))
 }
+
+func TestALoneMappingIsAListOfOneAsInZot(t *testing.T) {
+	const text = `http:
+  auth: {bearer: {oidc: {issuer: '` + cluster + `', audiences: zot, claimMapping: {
+    variables: {name: team, expression: claims.team}, validations: {expression: "vars.team == 'web'"}}}}}
+  accessControl: {repositories: {'**': {defaultPolicy: [read]}}}`
+	result, err := Zot("zot.yaml", strings.NewReader(text), nil)
+	require.NoError(t, err)
+	require.Len(t, accessOf(t, result, `{"team": "web"}`), 1)
+	require.Empty(t, accessOf(t, result, `{"team": "ops"}`))
+}
