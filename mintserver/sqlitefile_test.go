@@ -1,6 +1,7 @@
 package mintserver_test
 
 import (
+	"bytes"
 	"database/sql"
 	"net/http"
 	"os"
@@ -32,10 +33,11 @@ func (r *replica) lockDown() *replica {
 func TestAServerRefusesChangesOnceItsFileIsLost(t *testing.T) {
 	t.Parallel()
 	for name, lose := range map[string]func(path, backup string) error{
-		"deleted":               func(path, _ string) error { return os.Remove(path) },
-		"its log deleted":       func(path, _ string) error { return os.Remove(path + "-wal") },
-		"its directory deleted": func(path, _ string) error { return os.RemoveAll(filepath.Dir(path)) },
-		"replaced by mv":        func(path, backup string) error { return os.Rename(backup, path) },
+		"deleted":                func(path, _ string) error { return os.Remove(path) },
+		"its log deleted":        func(path, _ string) error { return os.Remove(path + "-wal") },
+		"its directory deleted":  func(path, _ string) error { return os.RemoveAll(filepath.Dir(path)) },
+		"replaced by mv":         func(path, backup string) error { return os.Rename(backup, path) },
+		"written over with text": func(path, _ string) error { return os.WriteFile(path, bytes.Repeat([]byte("text"), 1<<18), 0o600) },
 		"written over by cp": func(path, backup string) error {
 			content, err := os.ReadFile(backup)
 			if err != nil {

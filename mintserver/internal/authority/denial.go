@@ -20,6 +20,10 @@ func (a *Authority) Refusal(err error) *client.Error {
 	if refused, ok := errors.AsType[*client.Error](err); ok {
 		return refused
 	}
+	// A read does not check the file, and fails as if it were damaged.
+	if lost := a.store.File.Check(context.Background()); lost != nil && !errors.Is(err, store.ErrFileLost) {
+		err = errors.Join(err, lost)
+	}
 	if !errors.Is(err, context.Canceled) {
 		a.log.Error("a request failed", "error", err)
 	}
