@@ -130,7 +130,7 @@ func TestTheConsoleTellsTheWholeTruth(t *testing.T) {
 		admin.click("Add member anyway").sees("Member added")
 	})
 
-	part("a name that nobody has is pointed out", func(t *testing.T) {
+	part("a name that nobody has is pointed out", func(*testing.T) {
 		give := func(b *browser, who string) *browser {
 			return b.open("/auth/bindings/new?scope=remote/team").fill("principal", who).submit()
 		}

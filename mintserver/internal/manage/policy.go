@@ -51,7 +51,7 @@ func (m *Manager) PlanPolicy(ctx context.Context, caller authority.Caller, req c
 		return plan, err
 	}
 	plan.PolicyResult = r.result(changes)
-	warn(ctx, caller, func(v permit.View) []Warning { return foresee(v, changes) })
+	warn(ctx, caller, func(v permit.View) []Warning { return append(foresee(v, changes), outrankedTrusts(v, changes)...) })
 	if caller.Decide(acl.AuditResource, acl.Read).Allowed {
 		plan.Impact, err = m.impact(ctx, caller, changes, since)
 	}
@@ -68,6 +68,7 @@ func (m *Manager) ApplyPolicy(ctx context.Context, caller authority.Caller, req 
 	if err != nil {
 		return client.PolicyResult{}, err
 	}
+	warn(ctx, caller, func(v permit.View) []Warning { return outrankedTrusts(v, changes) })
 	return r.result(changes), nil
 }
 

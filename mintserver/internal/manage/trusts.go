@@ -30,20 +30,13 @@ func trustToWire(t *model.Trust) client.Trust {
 	return wire
 }
 
-// describeTrust also warns of an older trust that leaves this one no tokens, if the caller may read it.
+// describeTrust also warns of an older trust that leaves this one no tokens.
 func describeTrust(caller authority.Caller, t *model.Trust) client.Trust {
 	wire := trustToWire(t)
-	return authority.Read(caller, func(v permit.View) client.Trust {
-		for _, other := range v.TrustsOfIssuer(t.Issuer) {
-			older := other.History.Latest(other.CreatedAt).Before(t.CreatedAt)
-			if older && other.Account != t.Account && other.Source == t.Source && other.NamesAllOf(t.Rule) && v.SeesTrust(other) {
-				wire.Warnings = append(wire.Warnings, fmt.Sprintf("claims: the older trust %s gives the same tokens the account %s, "+
-					"so this one counts only in an exchange that names it: give it another audience", other.Name, other.Account))
-				break
-			}
-		}
-		return wire
-	})
+	if why := authority.Read(caller, func(v permit.View) string { return outranked(v, t, nil) }); why != "" {
+		wire.Warnings = append(wire.Warnings, "claims: "+why)
+	}
+	return wire
 }
 
 // trustToStore returns a spec as it is to be stored. It keeps the id of the trust that it replaces,

@@ -81,6 +81,34 @@ func TestANewerTrustNeitherBlocksNorTakesAnotherAccountsJobs(t *testing.T) {
 	assert.Equal(t, http.StatusUnauthorized, r.pull(identity), "a disabled account's jobs do not pass to the next")
 }
 
+func TestAPolicyWarnsOfATrustThatAnOlderOneLeavesNoJobs(t *testing.T) {
+	t.Parallel()
+	r := startWithTeam(t)
+	r.trust("theirs", allOfAcme)
+	theirs, err := r.Admin.Trust(t.Context(), "theirs")
+	require.NoError(t, err)
+	time.Sleep(2 * time.Millisecond)
+	newer, moved := theirs.TrustSpec, theirs.TrustSpec
+	newer.Name, newer.ServiceAccount, moved.Audience = "newer", "team", "other"
+	var warnings []string
+	ctx := client.WithWarnings(t.Context(), func(warning string) { warnings = append(warnings, warning) })
+	request := func(trusts ...client.TrustSpec) client.PolicyRequest {
+		return client.PolicyRequest{Policy: client.Policy{Trusts: trusts}}
+	}
+
+	_, err = r.Admin.PlanPolicy(ctx, request(newer, moved), time.Time{})
+	require.NoError(t, err)
+	require.Empty(t, warnings, "the older one makes way")
+	_, err = r.Admin.PlanPolicy(ctx, request(newer), time.Time{})
+	require.NoError(t, err)
+	_, err = r.Admin.ApplyPolicy(ctx, request(newer))
+	require.NoError(t, err)
+	require.Len(t, warnings, 2)
+	for _, warning := range warnings {
+		assert.Contains(t, warning, "trust newer: the older trust theirs")
+	}
+}
+
 func TestAnEditedTrustIsOldOnlyForTheJobsThatItHad(t *testing.T) {
 	t.Parallel()
 	var config mintserver.Config
