@@ -2,8 +2,8 @@ package mintserver_test
 
 import (
 	"net/netip"
-	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/authority"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/model"
@@ -11,9 +11,12 @@ import (
 
 var renamedZoe = authority.Login{Provider: model.OIDC, ID: "zoe", Subject: "1", DisplayName: "Zoë", Email: "zoe@example.com", Groups: []string{"staff"}}
 
+var fixtureDoubt = authority.Doubt{Reason: "are gone from the provider", HeldUntil: time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC)}
+
 func fillPeople(t *testing.T, a *authority.Authority) {
 	zoe := sure(a.LogIn(t.Context(), renamedZoe, netip.Addr{}))(t)
 	fixtureStep(t, a.People().Keep(t.Context(), zoe.OwnerID(), "test-settings", "test-sealed-token"))
+	fixtureStep(t, a.People().KeepDoubts(t.Context(), authority.Doubts{zoe.OwnerID(): fixtureDoubt}))
 }
 
 func usePeople(t *testing.T, dir string, a *authority.Authority) {
@@ -22,8 +25,8 @@ func usePeople(t *testing.T, dir string, a *authority.Authority) {
 	if len(active) != 1 || active[0].User.Principal != "user:zoë" {
 		t.Fatalf("the active users are %+v", active)
 	}
-	if format, zoe := filepath.Base(dir), active[0]; format != "format-2" && format != "format-3" &&
-		(zoe.User.KnownAs != "zoe" || zoe.User.Email != renamedZoe.Email || zoe.Settings != "test-settings" || zoe.RefreshToken != "test-sealed-token") {
+	if zoe := active[0]; hasTrustsAndRechecks(dir) &&
+		(zoe.User.KnownAs != "zoe" || zoe.User.Email != renamedZoe.Email || zoe.Settings != "test-settings" || zoe.RefreshToken != "test-sealed-token" || zoe.Doubt != fixtureDoubt) {
 		t.Errorf("got %+v", zoe)
 	}
 	if got := sure(a.LogIn(t.Context(), renamedZoe, netip.Addr{}))(t).Principal; got != "user:zoë" {

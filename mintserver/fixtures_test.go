@@ -94,6 +94,9 @@ func useFixture(t *testing.T, dir, location string) {
 		t.Errorf("the certificate is %s's", certified.Principal)
 	}
 	usePeople(t, dir, a)
+	if hasTrustsAndRechecks(dir) {
+		checkTrustHistory(t, a)
+	}
 	closeAuthority()
 
 	r := startGatewayReplica(t, func(c *mintserver.Config) { c.DB = location })
@@ -121,7 +124,7 @@ func useFixture(t *testing.T, dir, location string) {
 	}
 
 	admin := r.Client(t, fixtureToken("admin"))
-	if format := filepath.Base(dir); format != "format-2" && format != "format-3" {
+	if hasTrustsAndRechecks(dir) {
 		useFixtureTrusts(t, r, admin)
 	}
 	lease := sure(admin.Token(ctx, fixtureDynamicID))(t)
@@ -172,6 +175,10 @@ func openFixture(t *testing.T, location string) (a *authority.Authority, manager
 		a.Close()
 		fixtureStep(t, s.Close())
 	}
+}
+
+func hasTrustsAndRechecks(dir string) bool {
+	return filepath.Base(dir) != "format-2" && filepath.Base(dir) != "format-3"
 }
 
 func TestThePresentFormatHasItsStoredDatabases(t *testing.T) {

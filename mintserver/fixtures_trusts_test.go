@@ -27,10 +27,21 @@ func fillFixtureTrusts(t *testing.T, a *authority.Authority, manager *manage.Man
 		a.ReadPolicy(func(m *model.Model) { e.Trust = m.Trusts[spec.Name] })
 		return client.IssuedToken{ID: sure(a.Tokens.Exchange(t.Context(), e))(t).ID}
 	}
+	former := fixtureTrust()
+	former.Audience = "former"
+	sure(manager.CreateTrust(t.Context(), admin, former))(t)
 	wider := fixtureTrust()
 	wider.Scope = nil
 	issued["narrowed"] = exchange(wider)
 	issued["exchanged"] = exchange(fixtureTrust())
+}
+
+func checkTrustHistory(t *testing.T, a *authority.Authority) {
+	a.ReadPolicy(func(m *model.Model) {
+		if h := m.Trusts[fixtureTrust().Name].History; len(h) != 1 || h[0].Audience != "former" || len(h[0].Claims) != 1 || h[0].Until.IsZero() {
+			t.Errorf("the trust's history is %+v", h)
+		}
+	})
 }
 
 func useFixtureTrusts(t *testing.T, r *replica, admin *client.Client) {

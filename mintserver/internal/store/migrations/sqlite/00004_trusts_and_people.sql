@@ -7,7 +7,7 @@ CREATE TABLE auth_trusts (
     description TEXT NOT NULL,
     account     TEXT NOT NULL,
     owner_id    TEXT NOT NULL, -- the account's
-    rule        TEXT NOT NULL, -- JSON: the issuer, keys, audience, claims, scope and ttl
+    rule        TEXT NOT NULL, -- JSON: the issuer, keys, audience, claims, scope, ttl and history
     created_at  TEXT NOT NULL
 );
 
