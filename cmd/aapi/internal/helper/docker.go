@@ -21,6 +21,10 @@ func (h Helper) Docker(ctx context.Context, action string) error {
 		if input, err = h.readAll(); err != nil {
 			return err
 		}
+		// The library would join the lines, and so find a host that the input does not name.
+		if action != credentials.ActionStore && bytes.ContainsAny(bytes.TrimSpace(input), "\r\n") {
+			return errors.New("standard input must be one registry, on one line")
+		}
 	case credentials.ActionList:
 	default:
 		return fmt.Errorf("usage: %s get|store|erase|list", DockerProgram)
