@@ -63,10 +63,11 @@ func TestManagingTrusts(t *testing.T) {
 
 func TestTestingAnIdentityToken(t *testing.T) {
 	env, issuer := adminEnvironment(t), issuertest.StartTLS(t)
-	for name, keys := range map[string][]string{
+	keys := map[string][]string{
 		"fetched": {"--ca-cert", fileWith(t, asPowerShellSaves(issuer.CA))}, "kept": {"--keys", fileWith(t, asPowerShellSaves(issuer.Keys()))},
-	} {
-		env.run(t, "", append(keys, "trust", "add", name, "--issuer", issuer.URL, "--audience", issuertest.Audience, "--account", "admin",
+	}
+	for _, name := range []string{"fetched", "kept"} { // the older one counts
+		env.run(t, "", append(keys[name], "trust", "add", name, "--issuer", issuer.URL, "--audience", issuertest.Audience, "--account", "admin",
 			"--claim", "job.kind="+name, "--scope", "read:remote/{claims.sub}/*")...).want(t, 0, name)
 	}
 	for _, name := range []string{"fetched", "kept"} {
