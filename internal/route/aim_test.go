@@ -11,29 +11,25 @@ import (
 
 // The check of patterns cannot import the tables, so it has lists of its own that must keep up with them.
 func TestTheCheckOfPatternsKnowsEveryRow(t *testing.T) {
-	quoted, placeholder := regexp.MustCompile("`([^`]+)`"), regexp.MustCompile(`\{(r|v|n|name|ref|id|version)\}`)
+	placeholder := regexp.MustCompile(`\{(r|v|n|name|ref|id|version)\}`)
 	asPattern := func(template string) string {
 		return strings.Replace(placeholder.ReplaceAllString(template, "x"), "{p}", "*", 1)
 	}
 	urls := 0
-	for row := range strings.Lines(route.ArtifactAPI.Markdown()) {
-		cells := strings.Split(row, "|")
-		found := quoted.FindStringSubmatch(cells[3])
-		if found == nil {
+	for _, line := range route.ArtifactAPI.Lines() {
+		if len(line.Resources) == 0 {
 			continue
 		}
-		resource := asPattern(found[1])
+		resource := asPattern(line.Resources[0])
 		if warning := acl.MustPattern(resource).Warning(acl.Allow); warning != "" {
 			t.Error(warning)
 		}
-		if !strings.HasSuffix(found[1], "{p}") || strings.HasPrefix(resource, "other/") {
+		if !strings.HasSuffix(line.Resources[0], "{p}") || strings.HasPrefix(resource, "other/") {
 			continue
 		}
-		for _, path := range quoted.FindAllStringSubmatch(cells[2], -1) {
-			urls++
-			if _, err := acl.ParsePattern("https://example.com" + asPattern(path[1])); err == nil || !strings.HasSuffix(err.Error(), "did you mean "+resource+"?") {
-				t.Errorf("%s: %v, want %s", path[1], err, resource)
-			}
+		urls++
+		if _, err := acl.ParsePattern("https://example.com" + asPattern(line.Path)); err == nil || !strings.HasSuffix(err.Error(), "did you mean "+resource+"?") {
+			t.Errorf("%s: %v, want %s", line.Path, err, resource)
 		}
 	}
 	if urls < 10 {

@@ -8,7 +8,7 @@ var npmAudits = []string{"/-/npm/v1/security/advisories/bulk", "/-/npm/v1/securi
 func auditRows(resource string, roots ...string) []row {
 	rows := make([]row, len(npmAudits))
 	for i, endpoint := range npmAudits {
-		rows[i] = row{methods: post, resource: resource + endpoint, access: Read, kind: Question, note: "`npm audit`"}
+		rows[i] = row{methods: post, resource: resource + endpoint, access: Read, kind: Question, note: "npm audit"}
 		for _, root := range roots {
 			rows[i].paths = append(rows[i].paths, root+endpoint)
 		}

@@ -29,10 +29,8 @@ const (
 
 // Named returns the table that --routes names: a built-in one, or else a file.
 func Named(name string) (*Table, error) {
-	for _, t := range []*Table{ArtifactAPI, Plain, Packages} {
-		if strings.EqualFold(name, t.name) {
-			return t, nil
-		}
+	if t := BuiltIn(name); t != nil {
+		return t, nil
 	}
 	text, err := textfile.Read(name, maxFileSize)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -43,6 +41,16 @@ func Named(name string) (*Table, error) {
 		return nil, err
 	}
 	return Parse(name, text)
+}
+
+// BuiltIn returns the built-in table of that name, or nil.
+func BuiltIn(name string) *Table {
+	for _, t := range []*Table{ArtifactAPI, Plain, Packages} {
+		if strings.EqualFold(name, t.name) {
+			return t
+		}
+	}
+	return nil
 }
 
 // Parse reads the text of a route file. Its error lists every problem with name and line.

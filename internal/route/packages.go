@@ -11,11 +11,11 @@ import (
 var gitRows = []row{
 	{
 		methods: post, paths: paths("/{name}/git-upload-pack", "/{name}/git-upload-archive"),
-		resource: "remote/{name}", extent: Subtree, access: Read, kind: Question, git: isRepository, note: "`git clone`, `fetch` and `archive`",
+		resource: "remote/{name}", extent: Subtree, access: Read, kind: Question, git: isRepository, note: "git clone, fetch and archive",
 	},
 	{
 		methods: post, paths: paths("/{name}/git-receive-pack"), resource: "remote/{name}", extent: Subtree, access: Write,
-		git: isRepository, note: "`git push`, which may move or delete any branch",
+		git: isRepository, note: "git push, which may move or delete any branch",
 	},
 	batchRow("/info/lfs/objects"), batchRow("/objects"),
 	{
@@ -35,7 +35,7 @@ var gitRows = []row{
 func batchRow(objects string) row {
 	return row{
 		methods: post, paths: paths("/{name}" + objects + "/batch"), resource: "remote/{name}" + objects, extent: Subtree, access: Read, kind: Batch,
-		note: "git-lfs; also create or write, unless the [body](#git) says `download`",
+		note: "git-lfs; also create or write, unless the body says download",
 	}
 }
 
@@ -60,7 +60,7 @@ var Packages = newTable("packages", slices.Concat(
 	registryRows(slices.Concat(get, changes)), mayBeGit(gitRows), auditRows("remote/{p}", "/{p}"), mavenRows(),
 	[]row{{
 		methods: post, paths: paths("/{p}"), resource: "remote/{p}", access: ByExistence, kind: Post,
-		note: "a multipart form is judged by [the file in it](#twine)",
+		note: "a multipart form is judged by the file in it",
 	}},
 	mayBeGit(plainRows),
 )).rereading()

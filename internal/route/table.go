@@ -69,7 +69,7 @@ var fileRows = []row{
 	{methods: get, paths: paths("/terraform/v1/providers/{r}/{p}"), resource: "remote/{r}/{p}", access: Read},
 	{
 		methods: put, paths: paths("/api/v2/remotes/{r}/files/{p}/@v/{version}.info"), resource: "remote/{r}/{p}/@v/{version}.info", access: Either,
-		note: "ArtifactAPI makes one up for a Go version that has a `.mod`, and never replaces an upload",
+		note: "ArtifactAPI makes one up for a Go version that has a .mod, and never replaces an upload",
 	},
 	{
 		methods: put, paths: paths("/api/v2/remotes/{r}/files/{p}"), resource: "remote/{r}/{p}", access: ByExistence,
@@ -88,7 +88,7 @@ var fileRows = []row{
 		methods:  del,
 		paths:    paths("/api/v2/remotes/{r}/files/{p}", "/api/v2/remotes/{r}/objects/{p}", "/api/v2/locals/{r}/objects/{p}"),
 		resource: "remote/{r}/{p}", extent: starred, access: Delete,
-		note: "a `{p}` that ends in `*` or is empty needs all that it matches",
+		note: "a {p} that ends in * or is empty needs all that it matches",
 	},
 	{
 		methods: get, paths: paths("/api/v2/remotes/{r}/objects", "/api/v2/locals/{r}/objects"),
@@ -102,18 +102,18 @@ func registryRows(uploadMethods []string) []row {
 		{methods: []string{"GET", "HEAD", "POST"}, paths: paths("/v2/token"), kind: Token, note: "the registry token endpoint"},
 		{
 			methods: get, paths: paths("/v2/_catalog"), resource: "remote", extent: Subtree, access: Read, kind: Catalog,
-			note: "or [filtered](#lists)",
+			note: "or the list is filtered",
 		},
 		{
 			methods: uploadMethods, paths: paths("/v2/{name}/blobs/uploads/{id}"),
 			resource: "remote/{name}/blobs/uploads/{id}", access: Either, kind: Upload,
-			note: "a [mount](#mounts) needs more",
+			note: "a mount also needs read on its source",
 		},
 		{methods: get, paths: paths("/v2/{r}/{p}"), resource: "remote/{r}/{p}", access: Read},
 		{
 			methods: put, paths: paths("/v2/{name}/manifests/{ref}"),
 			resource: "remote/{name}/manifests/{ref}", access: ByExistence, kind: Manifest,
-			note: "for a digest either is enough; each `?tag=` counts as a further `{ref}`",
+			note: "for a digest either is enough; each ?tag= counts as a further {ref}",
 		},
 		{methods: del, paths: paths("/v2/{name}/manifests/{ref}"), resource: "remote/{name}/manifests/{ref}", access: Delete},
 		{methods: del, paths: paths("/v2/{name}/blobs/{ref}"), resource: "remote/{name}/blobs/{ref}", access: Delete},
@@ -124,15 +124,15 @@ func definitionRows(repository string) []row {
 	all, one := "/api/v2/"+repository+"s", "/api/v2/"+repository+"s/{n}"
 	resource := "admin/" + repository + "s"
 	rows := []row{
-		{methods: get, paths: paths(all), resource: resource, extent: Subtree, access: Read, kind: List, note: "or [filtered](#lists)"},
+		{methods: get, paths: paths(all), resource: resource, extent: Subtree, access: Read, kind: List, note: "or the list is filtered"},
 		{
 			methods: post, paths: paths(all), resource: resource, extent: Subtree, access: Create, kind: Creation,
-			note: "only `" + resource + "/{name}` if the [body](#bodies) can be seen; also what the definition points at",
+			note: "only " + resource + "/{name} if the body can be seen; also what the definition points at",
 		},
 		{methods: get, paths: paths(one), resource: resource + "/{n}", access: Read},
 		{
 			methods: put, paths: paths(one), resource: resource + "/{n}", access: Write, kind: Update,
-			note: "also what the [body](#bodies) points at",
+			note: "also what the body points at",
 		},
 		{methods: del, paths: paths(one), resource: resource + "/{n}", access: Delete, kind: Deletion},
 	}
@@ -149,7 +149,7 @@ func serviceRow(name string) row {
 var otherRows = []row{
 	{
 		methods: post, paths: paths("/api/v2/probe"), resource: "remote", extent: Subtree, access: Read, kind: FetchTrial,
-		note: "only `remote/{remote}/{path}` if the [body](#bodies) can be seen",
+		note: "only remote/{remote}/{path} if the body can be seen",
 	},
 	serviceRow("settings"), serviceRow("github-apps"), serviceRow("stats"), serviceRow("events"), serviceRow("health"),
 	{methods: get, paths: paths("/health", "/version", "/.well-known/terraform.json"), kind: Open},

@@ -26,6 +26,12 @@ func group(use, short string, commands ...*cobra.Command) *cobra.Command {
 	return cmd
 }
 
+// explained gives cmd a long help: its short one, and then text.
+func explained(text string, cmd *cobra.Command) *cobra.Command {
+	cmd.Long = cmd.Short + ".\n\n" + text
+	return cmd
+}
+
 // offline makes a command that needs no server. use also says how many arguments it takes:
 // NAME is required, [NAME] is optional, and NAME... repeats.
 func offline(use, short string, run func(ctx context.Context, args []string) error) *cobra.Command {

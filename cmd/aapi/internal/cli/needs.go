@@ -48,8 +48,7 @@ type needsOptions struct {
 
 func (a *app) needsCommand() *cobra.Command {
 	var options needsOptions
-	cmd := a.configured("needs METHOD URL-PATH", "Say what a request needs",
-		"Say which capabilities on which resources a request needs. It asks no server.",
+	cmd := a.configured("needs METHOD URL-PATH", "Say what a request needs", needsHelp,
 		[]setting{routesSetting(&options.routes), remoteHostsSetting(&options.hosts)},
 		func(_ context.Context, args []string) error {
 			req, err := a.mapRequest(options, strings.ToUpper(args[0]), args[1])

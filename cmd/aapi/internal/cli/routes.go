@@ -1,8 +1,11 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -22,9 +25,28 @@ func (a *app) routesCommand() *cobra.Command {
 		}{warnings}, "%s is valid", routes)
 	})
 	check.ValidArgsFunction = cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)
-	return group("routes", "Work on a route table of your own", check,
+	return explained(routesHelp, group("routes", "Show a built-in route table, or work on one of your own", a.showRoutesCommand(), check,
 		offline("schema", "Print the JSON Schema of a route file", func(context.Context, []string) error {
 			_, err := io.WriteString(a.Stdout, route.Schema)
 			return err
-		}))
+		})))
+}
+
+var lineTable = table[route.Line]{
+	[]string{"METHODS", "PATH", "CAPABILITY", "RESOURCE", "NOTE"},
+	func(l route.Line) []string {
+		return []string{strings.Join(l.Methods, ","), l.Path, l.Capability, strings.Join(l.Resources, " and "), l.Note}
+	},
+}
+
+func (a *app) showRoutesCommand() *cobra.Command {
+	cmd := offline("show [TABLE]", "List the rows of a built-in table", func(_ context.Context, args []string) error {
+		routes := route.BuiltIn(cmp.Or(strings.Join(args, ""), route.ArtifactAPI.String()))
+		if routes == nil {
+			return errors.New("TABLE: name artifactapi, plain or packages; for a route file, use aapi routes check or aapi needs")
+		}
+		return lineTable.print(a, routes.Lines())
+	})
+	cmd.ValidArgsFunction = cobra.FixedCompletions([]string{"artifactapi", "plain", "packages"}, cobra.ShellCompDirectiveNoFileComp)
+	return explained(showRoutesHelp, cmd)
 }

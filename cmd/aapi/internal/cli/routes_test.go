@@ -30,6 +30,12 @@ func TestCommandsReadARouteFile(t *testing.T) {
 		{"needs --routes missing.yaml GET /", 1, "no such file"},
 		{"routes check good", 0, "warning: good:4: never reached, since the row at good:3 matches first good is valid"},
 		{"routes check bad", 1, `bad:3: "reed" is not a capability`},
+		{"routes show", 0, "GET,HEAD /api/v1/virtual/{v}/{p} read virtual/{v}/{p} -"},
+		{"routes show artifactapi", 0, "/v2/{r}/{p} by method other/v2/{r}/{p} and remote/{r}/*"},
+		{"routes show Packages", 0, "POST /{name}/git-receive-pack write remote/{name}/* git push"},
+		{"routes show plain", 0, "any /{p} all four remote/*"},
+		{"routes show plain --json", 0, `"path": "/v2/token", "resources": [], "capability": "none"`},
+		{"routes show good", 1, "for a route file, use aapi routes check"},
 		{"routes schema", 0, `"title": "aapi route file"`},
 		{"serve --routes bad", 1, `bad:3: path: "x" must begin with a slash`},
 	} {
