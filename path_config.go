@@ -16,19 +16,32 @@ account needs "write" on admin/principals/<account> for each account that a
 role names.
 
 A write changes only the fields it names, and is tried against the server
-before it is saved. A new base_url needs the token given again. A token that a
-rotation has replaced is refused. The token and client_key are never read back.
+before it is saved. A new base_url needs the token given again. The last 32 tokens
+that rotation has replaced are refused. The token and client_key are never read
+back.
 
-Deleting the config stops reads and renewals. Leases can still be revoked.
+A write warns of http:// beyond loopback, of a request_timeout above 90s, and of
+a token that expires, cannot mint, or can mint for admin. base_url takes up to
+2,048 bytes, and each PEM field 256 KiB. Redirects are not followed.
+
+A read also shows token_id, last_rotated, next_rotation, rotation_pending and
+pending_revocations.
+
+Deleting the config stops reads and renewals. Leases can still be revoked: for
+that, a former address's TLS settings and key stay in storage for a year. Deleting
+the config or giving it another token revokes a token that came from a rotation,
+with retries for 30 days. One that you supplied is left to you.
 `
 
 const rotateRootHelp = `
 Replaces the token in "config" with one that only this mount knows. When the
-call succeeds, the old token is dead. Reads and existing leases are not
-disturbed.
+call succeeds, the old token is dead. It needs no grant. Reads and existing
+leases are not disturbed.
 
-If the call fails, the mount keeps working, and the engine finishes a rotation
-that it had begun. To rotate on a schedule, set rotation_period in "config".
+If the call fails, the mount keeps working. rotation_pending is then true until a
+retry, a minute later, finishes the rotation or goes back to the old token. The
+retry waits while the account is disabled. To rotate on a schedule, set
+rotation_period in "config".
 `
 
 func (p *plugin) pathConfig() *framework.Path {
@@ -56,10 +69,10 @@ func configFields() map[string]*framework.FieldSchema {
 		"token":             {Type: framework.TypeString, Description: "A static token of the account that mints. Required at first and with a new base_url.", DisplayAttrs: sensitive},
 		"ca_cert":           {Type: framework.TypeString, Description: "PEM certificates to trust in place of the system's."},
 		"client_cert":       {Type: framework.TypeString, Description: "A PEM certificate, with its chain, to present to the server."},
-		"client_key":        {Type: framework.TypeString, Description: "The PEM private key of client_cert.", DisplayAttrs: sensitive},
+		"client_key":        {Type: framework.TypeString, Description: "The unencrypted PEM private key of client_cert.", DisplayAttrs: sensitive},
 		"tls_server_name":   {Type: framework.TypeString, Description: "The name to expect in the server's certificate, if it is not the host of base_url."},
 		"request_timeout":   {Type: framework.TypeDurationSecond, Default: 30, Description: "How long a call to the server may take, up to 10m."},
-		"verify_connection": {Type: framework.TypeBool, Default: true, Description: "Whether to try the address and token before saving them."},
+		"verify_connection": {Type: framework.TypeBool, Default: true, Description: "Whether to try the address and token before saving them. It is kept for later writes."},
 		"rotation_period":   {Type: framework.TypeDurationSecond, Description: "How often to rotate the token, checked every minute. 0 turns it off."},
 		"renewal_data":      {Type: framework.TypeBool, Description: "Whether a renewal returns token_id, service_account, expires_at and base_url. That breaks agents' templates."},
 	}

@@ -22,7 +22,12 @@ The answer holds token, token_id, service_account, expires_at and base_url. With
 format, it also holds the text of a credentials file. With scope, this token may
 do only a part of what the role's may.
 
-Revoking the Vault token that read the credentials revokes their lease too.
+The TTL is the request's, else the role's, else the mount's. It is capped by the
+role's and the mount's maximum, by a year, and by the maximum in force at the read.
+A renewal returns no data, and is shortened if the server takes over 2 seconds.
+
+Revoking the Vault token that read the credentials revokes their lease too. With a
+batch token the lease may end before expires_at, and its revoke kills the token.
 `
 
 func (p *plugin) pathCreds() *framework.Path {

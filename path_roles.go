@@ -19,9 +19,21 @@ pattern may hold identity templates, so that one role serves many callers:
 
     scope="read,create:remote/builds/{{identity.entity.metadata.repo}}/*"
 
-A read is refused if a value is missing or empty, or holds a wildcard, a
-placeholder or a dot segment. Avoid an alias's metadata: it is that of the
+A template is one of these, where a field is id, name, metadata.<key>, or for an
+alias custom_metadata.<key>:
+
+    identity.entity.<field>
+    identity.entity.aliases.<accessor>.<field>
+    identity.groups.names.<name>.<field>, identity.groups.ids.<id>.<field>
+
+A read is refused if the caller has no entity, or a value is missing or empty,
+holds *, {, } or a % escape, has an empty, . or .. segment, or would make the
+pattern begin with admin/. On OpenBao, a caller has an entity only in the
+namespace where it logged in. Avoid an alias's metadata: it is that of the
 alias's latest login, which may be another caller's.
+
+A role has up to 64 scope entries and 32 hosts. Its name is case-sensitive, and at
+most 128 characters long.
 
 Deleting a role, or changing its account or scope, stops its leases from being
 renewed. It does not revoke them.

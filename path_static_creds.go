@@ -12,7 +12,13 @@ const staticCredsHelp = `
 Gives every reader the static role's present token, with no lease. ttl is the
 number of seconds until it is replaced. It then lives on for the role's overlap.
 
-With format, the answer also holds the text of a credentials file.
+The answer has the fields of "creds/<name>", and rotation_period,
+last_vault_rotation and next_vault_rotation. With format, it also holds the text
+of a credentials file.
+
+A read replaces the token if it is due, was revoked on the mint server, or is
+another server's. With the server down, it gives the stored token, with a warning
+once that is overdue, and 502 once it has expired.
 `
 
 func (p *plugin) pathStaticCreds() *framework.Path {

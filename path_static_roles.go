@@ -15,8 +15,13 @@ lease, and replaces it every rotation_period. The old token lives on for the
 overlap, in which its readers must fetch the new one. Use it for consumers that
 drop their Vault token after reading, which would end a lease.
 
+The period and the overlap together are up to 365d. Scope and hosts are as for a
+role, without identity templates. Of more than 32 old tokens, the oldest is
+revoked early.
+
 A write changes only the fields it names. A new role, account or scope gets its
-token at once. Deleting the role revokes its tokens.
+token at once, or the write fails. Deleting the role revokes its tokens; in an
+outage the role goes, the call answers 502, and the engine retries every minute.
 `
 
 const rotateRoleHelp = `

@@ -16,7 +16,7 @@ const (
 	Delete Capability = "delete"
 )
 
-// Effect says whether a grant gives access or carves a hole in the same principal's wider grant.
+// Effect says whether a grant gives access or makes an exception to the same principal's wider grant.
 type Effect string
 
 // The effects. An empty one in a request means Allow.

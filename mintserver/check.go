@@ -14,9 +14,13 @@ import (
 // Check is a program's own rule for artifact requests, on the gateway, the middleware and forward-auth.
 // It is asked once the grants allow a request, so it can only take access away.
 //
-// It returns nil to allow, or an error from [Refuse]. Any other error, or a panic, is logged, and an
-// enforcing server answers 503. An observing server asks too, and only records the answer. A Check
-// must be safe for concurrent use, and return when ctx ends.
+// It returns nil to allow, which marks the answer private, or an error from [Refuse]. Any other error,
+// or a panic, is logged, and an enforcing server answers 503. An observing server asks too, and only
+// records the answer. A Check must be safe for concurrent use, and return when ctx ends: after 15 s,
+// or 1 s while observing.
+//
+// It is asked about a list as a whole, and a second time about the source of a blob mount. It is not
+// asked about routes that need no grant, nor about the auth API, so aapi can does not know of it.
 type Check func(ctx context.Context, access Access) error
 
 // Access is a request that the grants allow.

@@ -40,10 +40,14 @@ type GatewayConfig struct {
 	// RemoteHosts are the hosts that a remote may point at without its author being able to read
 	// every repository: example.com, example.com:8443 or *.example.com.
 	RemoteHosts []string
-	// RegistryChallenge asks container clients to log in even where they would pass without.
+	// RegistryChallenge asks container clients to log in even where they would pass without, and takes a
+	// wrong login for none. containerd never asks for /v2/, so any registry request without a credential is
+	// challenged if its Accept or User-Agent is a container client's. curl, browsers and the like are not.
 	RegistryChallenge bool
 	// CORSOrigins are the origins, such as https://ui.example.com, whose scripts may read the server's
-	// own challenges and refusals, and use its registry token endpoint.
+	// own challenges and refusals, and use its registry token endpoint. * is refused. The gateway answers
+	// their preflight requests; with forward-auth the upstream must. The upstream's own CORS headers decide
+	// who reads its answers, and the auth API stays closed to other origins.
 	CORSOrigins []string
 }
 
@@ -185,7 +189,8 @@ func (s *Server) serveWithoutUpstream(w http.ResponseWriter, r *http.Request) {
 // the decision. next finds the caller with [Principal], and never sees the caller's token.
 //
 // Wrap a whole router, so that the path is the one the client sent. next also gets requests of the
-// middleware's own: HEAD, to tell create from write, and GET, for the lists that it filters.
+// middleware's own: HEAD, to tell create from write, and GET, for the lists that it filters. The
+// middleware serves /v2/token itself.
 func (s *Server) Middleware(next http.Handler) http.Handler {
 	enforced := s.enforcement.core.Wrap(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -26,7 +26,9 @@ import (
 type LoginConfig struct {
 	OIDC OIDCConfig
 	LDAP LDAPConfig
-	// HtpasswdFile lists users with bcrypt or SHA-crypt hashes. It is read again when it changes.
+	// HtpasswdFile lists users with bcrypt or SHA-crypt hashes. It is read again when it changes. Beside
+	// another provider, a user stays with that of their first login, and a name in the file is refused to
+	// the other's newcomers.
 	HtpasswdFile string
 	// SessionTTL is how long a login in a browser lasts; 12 hours by default.
 	SessionTTL time.Duration
@@ -47,7 +49,9 @@ type OIDCConfig struct {
 	ClientSecret string
 	// UserClaim names a user; sub by default.
 	UserClaim string
-	// GroupsClaim is groups by default. Dots lead into nested claims.
+	// GroupsClaim is groups by default. Dots lead into nested claims. It holds an array of strings or
+	// numbers, or one unsplit string; anything else refuses the login. If the ID token lacks it, it is read
+	// from userinfo, and if that lacks it too, or answers 401 or 403, there are no groups.
 	GroupsClaim string
 	// Scopes are asked for besides openid: by default profile, email and groups, where offered.
 	Scopes []string
@@ -59,14 +63,15 @@ type OIDCConfig struct {
 	CACert string
 }
 
-// LDAPConfig describes a directory.
+// LDAPConfig describes a directory. The server finds the user's one entry, binds as it, and searches for
+// its groups. Referrals are not followed.
 type LDAPConfig struct {
 	// URL is ldaps://, or ldap:// with StartTLS or on loopback.
 	URL      string
 	StartTLS bool
 	// CACert is a PEM file to trust in place of the system's authorities.
 	CACert string
-	// BindDN and BindPassword are for searching. Without them users are looked up anonymously.
+	// BindDN and BindPassword are for searching. Without them users are looked up anonymously, and groups as the user.
 	BindDN, BindPassword string
 	UserBase             string
 	// UserFilter is (uid={user}) by default.

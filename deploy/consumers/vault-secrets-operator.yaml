@@ -1,5 +1,6 @@
 # Vault Secrets Operator keeps two secrets in the namespace "app". It logs in as the service account
-# "default", through a Kubernetes auth role whose policy has read and update on both paths.
+# "default", through a Kubernetes auth role whose policy has read and update on both paths. Give that
+# role a token_max_ttl of at least the max_ttl of the engine's role.
 apiVersion: secrets.hashicorp.com/v1beta1
 kind: VaultAuth
 metadata:

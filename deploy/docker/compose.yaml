@@ -1,4 +1,5 @@
 # Two replicas on one PostgreSQL. docs/operations/deploy.md has the commands.
+# .env may set each variable that stands in ${…} below.
 
 x-replica: &replica
   image: ${AAPI_IMAGE:-localhost/aapi:latest}

@@ -12,7 +12,7 @@ import (
 	"unicode/utf8"
 )
 
-// Effect says whether a grant gives access or carves a hole in the same principal's wider grant.
+// Effect says whether a grant gives access or makes an exception to the same principal's wider grant.
 type Effect string
 
 // The two effects.

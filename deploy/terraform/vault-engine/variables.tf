@@ -29,7 +29,7 @@ variable "plugin" {
 }
 
 variable "base_url" {
-  description = "The mint server's address. Changing it takes a new initial_token."
+  description = "The mint server's address. Changing it takes a new initial_token, so a change made outside Terraform is ignored."
   type        = string
 }
 
@@ -86,7 +86,7 @@ variable "roles" {
 }
 
 variable "static_roles" {
-  description = "The engine's static roles by name, with times in seconds. Each gets a Vault policy, and a Kubernetes auth role if kubernetes is set."
+  description = "The engine's static roles by name, with times in seconds. Their accounts must exist, and overlap is by default 3600, or the period if shorter. Each gets a Vault policy, and a Kubernetes auth role if kubernetes is set."
   type = map(object({
     service_account = string
     rotation_period = optional(number, 86400)

@@ -178,7 +178,7 @@ func (s *api) describe(op operation) huma.Operation {
 		return &huma.Response{Description: description, Content: map[string]*huma.MediaType{problemType: {Schema: schema}}}
 	}
 	described := huma.Operation{
-		OperationID: op.id, Method: method, Path: client.APIPath + path, Summary: op.summary, DefaultStatus: op.status,
+		OperationID: op.id, Method: method, Path: client.APIPath + path, Summary: op.summary, Description: details[op.id], DefaultStatus: op.status,
 		Tags:         []string{strings.FieldsFunc(path, func(c rune) bool { return c == '/' || c == ':' })[0]},
 		MaxBodyBytes: max(op.maxBody, maxBodySize), BodyReadTimeout: max(op.timeout, BodyTimeout),
 		Responses: map[string]*huma.Response{"4XX": refusal("Refused"), "503": refusal("The server cannot decide at the moment")},

@@ -50,20 +50,20 @@ func New(a *authority.Authority, reports *manage.Reports, droppedLines func() ui
 	}, []string{"source", "operation", "code"})
 	m.requests = with.NewCounterVec(prometheus.CounterOpts{Name: "aapi_api_requests_total", Help: "Requests to the auth API."}, []string{"operation", "status"})
 	m.durations = with.NewHistogramVec(prometheus.HistogramOpts{
-		Name: "aapi_api_request_duration_seconds", Help: "Time to answer requests to the auth API.", Buckets: []float64{.001, .005, .02, .05, .25, 1, 5},
+		Name: "aapi_api_request_duration_seconds", Help: "Time to answer requests to the auth API, with the wait for replicas.", Buckets: []float64{.001, .005, .02, .05, .25, 1, 5},
 	}, []string{"operation"})
 
 	counter := func(name, help string, value func() uint64) {
 		with.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(value()) })
 	}
-	counter("aapi_audit_dropped_lines_total", "Decisions that the audit log could not take.", droppedLines)
+	counter("aapi_audit_dropped_lines_total", "Lines that the decision log lost.", droppedLines)
 	counter("aapi_tokens_issued_total", "Tokens and sessions made by this server.", func() uint64 { return a.Stats().Issued })
 	counter("aapi_tokens_revoked_total", "Tokens and sessions revoked by this server.", func() uint64 { return a.Stats().Revoked })
 	counter("aapi_token_lookups_total", "Tokens looked up in the database because they were not in memory.", func() uint64 { return a.Stats().Lookups })
 	counter("aapi_token_lookups_shed_total", "Look-ups refused because too many were waiting.", func() uint64 { return a.Stats().Shed })
 	counter("aapi_policy_loads_total", "Times the whole policy was loaded, the start included.", func() uint64 { return a.Stats().Reloads })
 
-	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_cached_tokens", Help: "Tokens in memory."}, func() float64 { return float64(a.Stats().CachedTokens) })
+	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_cached_tokens", Help: "Tokens in memory, at most --token-cache-size."}, func() float64 { return float64(a.Stats().CachedTokens) })
 	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_replicas", Help: "Servers that use the database, as this one sees it."}, func() float64 { return float64(a.Stats().Replicas) })
 	m.leavers = with.NewGauge(prometheus.GaugeOpts{Name: "aapi_leavers_held", Help: "Users who seem to have left, and keep their access in case a setting is wrong."})
 	flag := func(name, help string, value func() bool) {
@@ -74,10 +74,10 @@ func New(a *authority.Authority, reports *manage.Reports, droppedLines func() ui
 			return 0
 		})
 	}
-	flag("aapi_current", "1 while the server knows its memory to be current.", func() bool { return a.Stats().Current })
+	flag("aapi_current", "1 within the staleness limit. At 0 the server is not ready, unless it answers outage reads.", func() bool { return a.Stats().Current })
 	flag("aapi_outage_reads", "1 while the server has lost its database and answers reads from memory.", func() bool { return a.Stats().InOutage })
 	flag("aapi_disk_full", "1 while SQLite's disk is full, so that only revokes, disables and removals are accepted.", func() bool { return a.Stats().DiskFull })
-	flag("aapi_notified", "1 while PostgreSQL's notifications reach the server.", func() bool { return a.Stats().Notified })
+	flag("aapi_notified", "1 while PostgreSQL's notifications reach the server; 0 on SQLite and behind a transaction pooler.", func() bool { return a.Stats().Notified })
 	flag("aapi_enforcing", "1 if requests that no grant allows are refused.", a.Enforcing)
 	flag("aapi_anonymous_may_change", "1 if the policy lets anonymous create, write or delete anything.", func() bool {
 		_, found := reports.AnonymousChanges()

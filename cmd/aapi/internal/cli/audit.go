@@ -46,7 +46,7 @@ func (a *app) auditCommand() *cobra.Command {
 		}
 		return auditTable.print(a, records)
 	})
-	cmd.Long = cmd.Short + ".\n\nTEXT is looked for in the detail: a token's id or label, a pattern, a Vault request ID."
+	explained(auditHelp, cmd)
 	cmd.Flags().StringVar(&filter.Actor, "actor", "", "only changes made by this principal")
 	cmd.Flags().StringVar(&filter.Principal, "principal", "", "only changes that concern this principal")
 	cmd.Flags().StringVar(&filter.Action, "action", "", "only this action, such as token or token.mint")

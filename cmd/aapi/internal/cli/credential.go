@@ -54,8 +54,7 @@ func (a *app) credentialCommand() *cobra.Command {
 		protocol("kubelet", "Be the kubelet's image credential provider",
 			func(h helper.Helper, ctx context.Context, _ string) error { return h.Kubelet(ctx) }),
 	)
-	cmd.Long = cmd.Short + ".\n\n" + sourcesHelp + "\n\nA token from Vault or an exchange is cached until shortly before it expires. No other host gets an answer."
-	return cmd
+	return explained(credentialHelp, cmd)
 }
 
 // answerDocker tells of a failure on standard output, where docker reads it.

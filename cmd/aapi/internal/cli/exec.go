@@ -38,9 +38,7 @@ func (a *app) execCommand() *cobra.Command {
 		status.Repeat()
 		return exitCode(status.Code)
 	})
-	cmd.Long = cmd.Short + ".\n\nIt sets up docker, podman, skopeo, helm, curl, pip, uv, go, git, npm, cargo, Maven and Terraform, and\n" +
-		"changes none of your files. A token is renewed or replaced while the command runs, and revoked when it ends.\n\n" + sourcesHelp +
-		"\n\nThe exit status is the command's, or else 125 if aapi fails, 126 if the command cannot be run, and\n127 if it is not found."
+	explained(execHelp, cmd)
 	cmd.Example = "  aapi exec -- make release\n  aapi exec --scope 'read:remote/pypi/*' -- pip install -r requirements.txt"
 	cmd.Annotations = map[string]string{failureCode: fmt.Sprint(codeNotStarted)}
 	cmd.ValidArgsFunction = nil

@@ -111,7 +111,7 @@ func (a *app) grantCommand() *cobra.Command {
 		cmd.Flags().BoolVar(&except, "except", false, "an exception to the principal's wider grants")
 		a.complete(cmd, principalNames, nil, capabilityNames)
 	}
-	return group("grant", "Manage grants", add, remove,
+	cmd := group("grant", "Manage grants", add, remove,
 		a.complete(a.online("list [PRINCIPAL]", "List grants", func(ctx context.Context, c *client.Client, args []string) error {
 			grants, err := client.Collect(c.Grants(ctx, client.GrantFilter{Principal: strings.Join(args, "")}))
 			if err != nil {
@@ -124,6 +124,7 @@ func (a *app) grantCommand() *cobra.Command {
 			defer a.warn(warnings...)
 			return a.printGrants(grants)
 		}), principalNames))
+	return explained(grantHelp, cmd)
 }
 
 // describeGrants words grants that differ only in their capability.

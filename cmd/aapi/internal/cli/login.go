@@ -66,6 +66,7 @@ func (a *app) loginCommand() *cobra.Command {
 		}
 		return a.say(issued, "%s", issued.Token)
 	})
+	explained(loginHelp, cmd)
 	cmd.Example = "  aapi login --save\n  export ARTIFACTAPI_TOKEN=$(aapi login --ttl 7d)"
 	cmd.Flags().BoolVar(&flags.save, "save", false, "keep the token for all commands and helpers, and do not print it")
 	cmd.Flags().StringVar(&flags.ttl, "ttl", "", "the token's life, a `duration`; by default 30d")

@@ -14,7 +14,7 @@ import (
 )
 
 func (a *app) policyCommand() *cobra.Command {
-	return group("policy", "Manage access as a file",
+	cmd := group("policy", "Manage access as a file",
 		a.online("export", "Print the policy as a file", func(ctx context.Context, c *client.Client, _ []string) error {
 			p, err := c.ExportPolicy(ctx)
 			if err != nil {
@@ -28,6 +28,7 @@ func (a *app) policyCommand() *cobra.Command {
 			return err
 		}),
 	)
+	return explained(policyHelp, cmd)
 }
 
 // printPolicy writes a policy file, which may as well be JSON.

@@ -62,7 +62,8 @@ func (a *app) policyImportCommand() *cobra.Command {
 		"the `path` of artipie.yaml or of the repositories' folder, to list what they say about access; may be repeated")
 	zot.ValidArgsFunction, artipie.ValidArgsFunction = nil, nil
 
-	cmd := group("import", "Print a policy file made from another server's rules; needs no server", zot, artipie)
+	cmd := group("import", "Print a policy file made from another server's rules; needs no server",
+		explained(zotHelp, zot), explained(artipieHelp, artipie))
 	cmd.PersistentFlags().Func("service-accounts", "the `names` of the users to make service accounts of", func(text string) error {
 		names, err := parseList(text)
 		flags.serviceAccounts = append(flags.serviceAccounts, names...)

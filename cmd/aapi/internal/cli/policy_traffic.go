@@ -59,7 +59,7 @@ func (a *app) policyTrafficCommand() *cobra.Command {
 		return trafficTable.print(a, traffic.Entries)
 	})
 	since.register(cmd)
-	return cmd
+	return explained(trafficHelp, cmd)
 }
 
 func (a *app) printImpact(impact *client.TrafficImpact) error {
@@ -120,7 +120,7 @@ func (a *app) policySuggestCommand() *cobra.Command {
 	})
 	since.register(cmd)
 	cmd.Flags().StringVar(&anonymous, "anonymous", "read", "what may be suggested for traffic without a valid credential: read, none or all")
-	return cmd
+	return explained(suggestHelp, cmd)
 }
 
 func suggestionInput(ctx context.Context, c *client.Client, since time.Time) (in suggest.Input, err error) {

@@ -34,7 +34,7 @@ func settingsTable(heading string, settings []setting) string {
 	return table.String()
 }
 
-// TestTheDocsListEverySetting fails if serve takes a group of settings that is missing here.
+// A group of settings that serve takes and that is missing here fails TestTheDocsListEverySetting.
 func TestTheSettingsReferenceIsCurrent(t *testing.T) {
 	const (
 		page    = "../../../../docs/reference/settings.md"

@@ -55,7 +55,7 @@ func (a *app) setupCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "show the change, and make none")
 	cmd.Flags().StringVar(&kubelet.File, "file", "", "for the kubelet: the `path` that its --image-credential-provider-config names")
 	cmd.Flags().BoolVar(&podTokens, "pod-tokens", false, "for the kubelet: each pod pulls with its own identity token, for ARTIFACTAPI_AUDIENCE or else the server's URL")
-	return cmd
+	return explained(setupHelp, cmd)
 }
 
 func (a *app) takeSteps(steps []setup.Step, dryRun bool) error {

@@ -15,14 +15,6 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 )
 
-const sourcesHelp = `The token is for the server at ARTIFACTAPI_URL, and comes from the first of these:
-
-  ARTIFACTAPI_VAULT_PATH  a path such as artifactapi/creds/ci, read with the VAULT_ or BAO_ variables
-  ARTIFACTAPI_TOKEN       or the file that ARTIFACTAPI_TOKEN_FILE names
-  ARTIFACTAPI_ID_TOKEN    or ARTIFACTAPI_ID_TOKEN_FILE: an identity token, which a trust must accept
-  aapi login --save       which also remembers the server
-  GitHub or Forgejo       the job's identity token, for ARTIFACTAPI_AUDIENCE or else the server's URL`
-
 var (
 	errNoServer = errors.New("set ARTIFACTAPI_URL, or run aapi login --save")
 	errNoToken  = errors.New("there is no token for this server: set ARTIFACTAPI_VAULT_PATH, ARTIFACTAPI_TOKEN or ARTIFACTAPI_ID_TOKEN, or run aapi login --save")

@@ -31,13 +31,14 @@ var trustTable = table[client.Trust]{
 }
 
 func (a trustCommands) command() *cobra.Command {
-	return group("trust", "Let pipelines and pods act as an account, by their own identity tokens", a.add(), a.list(),
+	cmd := group("trust", "Let pipelines and pods act as an account, by their own identity tokens", a.add(), a.list(),
 		a.complete(a.online("show NAME", "Show a trust", func(ctx context.Context, c *client.Client, args []string) error {
 			return a.show(c.Trust(ctx, args[0]))
 		}), trustNames),
 		a.deleteCommand("delete NAME", "Delete a trust, and end the access that it gave", "trust", (*client.Client).DeleteTrust, trustNames),
 		a.test(),
 	)
+	return explained(trustHelp, cmd)
 }
 
 func (a trustCommands) list() *cobra.Command {

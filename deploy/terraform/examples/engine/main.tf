@@ -1,5 +1,19 @@
 # Run once by an operator, with VAULT_ADDR and VAULT_TOKEN set. From then on the pod "terraform" in
 # the namespace "ci" can read short-lived credentials, and holds no secret of its own.
+#
+# First make the accounts, as the mint server's administrator:
+#
+#   aapi account create vault
+#   aapi grant add vault 'admin/principals/*' write
+#   aapi grant add vault admin/principals/admin write --except
+#   aapi account create cluster
+#   aapi grant add cluster 'remote/hub/*' read
+#   aapi account create terraform
+#   aapi grant add terraform '*' read,create,write,delete
+#   aapi grant add terraform 'admin/*' read,create,write,delete
+#   export TF_VAR_initial_token=$(aapi token create vault)
+#
+# The account terraform is an administrator, and so is whoever may write Vault's roles.
 
 terraform {
   required_providers {
