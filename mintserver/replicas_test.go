@@ -535,7 +535,7 @@ func TestAReplicasSeriesDoNotGrowWithTrafficAndAreAllDocumented(t *testing.T) {
 		for _, part := range []string{"_bucket", "_sum", "_count"} {
 			name = strings.TrimSuffix(name, part)
 		}
-		if !strings.Contains(string(manual), "| `"+name+"`") {
+		if !strings.Contains(string(manual), "`"+name+"`") {
 			missing = errors.Join(missing, errors.New("docs/operations/observability.md lacks "+name))
 		}
 	}

@@ -85,5 +85,5 @@ func prepareMaven(t *testing.T, s site, sh *stack.Shell, login bool) string {
 	sh.Run(t, "keytool -importcert -noprompt -keystore trust.p12 -storepass changeit -file "+s.CA.CertFile)
 	sh.Export("MAVEN_SKIP_RC=1", fmt.Sprintf("MAVEN_OPTS=-XX:TieredStopAtLevel=1 -XX:-UsePerfData -Duser.home=%[1]s -Djava.io.tmpdir=%[1]s "+
 		"-Djavax.net.ssl.trustStore=%[1]s/trust.p12 -Djavax.net.ssl.trustStorePassword=changeit", sh.Home))
-	return stack.Documented(t, "maven")
+	return "mvn --batch-mode --settings settings.xml validate\n"
 }

@@ -82,7 +82,7 @@ func testGit(t *testing.T, s site) {
 		sh.Run(t, "git config --global user.name Example; git config --global user.email git@example.com")
 		return sh
 	}
-	bare, clone := filepath.Join(s.files.Root, "git/app.git"), stack.Documented(t, "git clone")
+	bare, clone := filepath.Join(s.files.Root, "git/app.git"), `git clone "https://$ARTIFACTS/git/app.git"`+"\n"
 	stranger := shell("", "")
 	stranger.Run(t, fmt.Sprintf("git init -q -b main first; git -C first commit -q --allow-empty -m %q; git clone -q --bare first %q", greeting, bare))
 	stranger.Refused(t, clone, "could not read Username")

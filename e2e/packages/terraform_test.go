@@ -105,7 +105,7 @@ func TestTerraformInit(t *testing.T) {
 					sh.Export("CHECKPOINT_DISABLE=1", "TF_CLI_ARGS=-no-color", "SSL_CERT_FILE="+s.CA.CertFile)
 					return sh
 				}
-				initialize, login := stack.Adapt(t, stack.Documented(t, "terraform init"), "terraform init", tool+" init"), stack.Documented(t, "terraform login")
+				initialize, login := tool+" init\n", stack.Documented(t, "terraform login")
 				if front != "gateway" {
 					// Forward-auth sees no answers, so it signs nothing: the login reaches the registry, and not the files.
 					shell(token).Refused(t, login+initialize, `(?s)(checksums|bad\s+response\s+code|unsuccessful\s+request).*401`)

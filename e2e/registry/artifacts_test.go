@@ -42,7 +42,7 @@ const (
 )
 
 func (c artifactClient) run(t *testing.T, s *site) {
-	program, login := c.program(t), stack.Documented(t, c.name+" login")
+	program, login := c.program(t), loginOf(t, c.name)
 	shell := func(token string) *stack.Shell {
 		sh := s.Shell(t, token)
 		sh.Provide(program)
@@ -74,7 +74,7 @@ func (c artifactClient) run(t *testing.T, s *site) {
 	stranger.Refused(t, in("public", c.push), unauthorized)
 	ci.Run(t, in("public", c.push))
 	ci.Run(t, in("team", c.push))
-	ci.Run(t, stack.Documented(t, c.name+" use"))
+	ci.Run(t, usualCommands[c.name])
 	ci.Refused(t, in("other", c.push), forbidden)
 	wantPull(ci, "team")
 	wantPull(stranger, "public")

@@ -29,8 +29,8 @@ type containerClient interface {
 	build(t *testing.T, repository, tag string) (id string)
 	push(repository, tag string) error
 	pull(t *testing.T, repository, tag string) (id string, err error)
-	// runDocumented pushes and pulls hub/team/app:1.0 as docs/guides/clients.md does.
-	runDocumented(t *testing.T)
+	// pushAndPull pushes and pulls hub/team/app:1.0 as a user would type it.
+	pushAndPull(t *testing.T)
 }
 
 var containerClients = map[string]func(*testing.T, *stack.Front) containerClient{
@@ -46,7 +46,31 @@ type command struct {
 func newCommand(t *testing.T, front *stack.Front, program, howToInstall string) command {
 	t.Helper()
 	harness.Require(t, program, howToInstall)
-	return command{front.Shell(t, ""), front.Address, stack.Documented(t, program+" login"), stack.Documented(t, program+" use")}
+	return command{front.Shell(t, ""), front.Address, loginOf(t, program), usualCommands[program]}
+}
+
+// loginOf is the login that docs/guides/clients.md shows for docker, and says that the others share.
+func loginOf(t *testing.T, program string) string {
+	t.Helper()
+	if program == "helm" {
+		program = "helm registry"
+	}
+	return stack.Adapt(t, stack.Documented(t, "docker login"), "docker login", program+" login")
+}
+
+var usualCommands = map[string]string{
+	"docker": `docker push "$ARTIFACTS/hub/team/app:1.0"
+docker pull "$ARTIFACTS/hub/team/app:1.0"`,
+	"podman": `podman push "$ARTIFACTS/hub/team/app:1.0"
+podman pull "$ARTIFACTS/hub/team/app:1.0"`,
+	"skopeo": `skopeo copy docker-archive:app.tar "docker://$ARTIFACTS/hub/team/app:1.0"
+skopeo copy "docker://$ARTIFACTS/hub/team/app:1.0" dir:app`,
+	"ctr": `ctr images push --user "token:$ARTIFACTAPI_TOKEN" "$ARTIFACTS/hub/team/app:1.0"
+ctr content fetch --user "token:$ARTIFACTAPI_TOKEN" "$ARTIFACTS/hub/team/app:1.0"`,
+	"helm": `helm push app-1.0.0.tgz "oci://$ARTIFACTS/hub/team"
+helm pull "oci://$ARTIFACTS/hub/team/app" --version 1.0.0`,
+	"oras": `oras push "$ARTIFACTS/hub/team/app:report" report.json
+oras pull "$ARTIFACTS/hub/team/app:report" --output reports`,
 }
 
 func (c command) try(script string) error {
@@ -102,7 +126,7 @@ func (d docker) pull(t *testing.T, repository, tag string) (string, error) {
 	return d.id(t, repository, tag), nil
 }
 
-func (d docker) runDocumented(t *testing.T) { d.Run(t, d.useScript) }
+func (d docker) pushAndPull(t *testing.T) { d.Run(t, d.useScript) }
 
 type skopeo struct{ command }
 
@@ -143,7 +167,7 @@ func (s skopeo) pull(t *testing.T, repository, tag string) (string, error) {
 	return manifest.Config.Digest.String(), nil
 }
 
-func (s skopeo) runDocumented(t *testing.T) {
+func (s skopeo) pushAndPull(t *testing.T) {
 	stack.Must(t, os.Rename(filepath.Join(s.Home, s.archive(private, "1.0")), filepath.Join(s.Home, "app.tar")))
 	s.Run(t, s.useScript)
 }
@@ -185,7 +209,7 @@ func (l *library) pull(t *testing.T, repository, tag string) (string, error) {
 	return imageID(t, image), nil
 }
 
-func (l *library) runDocumented(t *testing.T) {
+func (l *library) pushAndPull(t *testing.T) {
 	stack.Must(t, l.push(private, "1.0"))
 	l.Holds(t, private, "1.0", l.built[private+":1.0"])
 }

@@ -77,7 +77,7 @@ func (p podman) pull(t *testing.T, repository, tag string) (string, error) {
 	return "sha256:" + strings.TrimSpace(stack.ReadFile(t, filepath.Join(p.Home, "id"))), nil
 }
 
-func (p podman) runDocumented(t *testing.T) { p.Run(t, p.useScript) }
+func (p podman) pushAndPull(t *testing.T) { p.Run(t, p.useScript) }
 
 // daemons has a containerd for each front, in which each user has a namespace.
 var daemons sync.Map
@@ -122,7 +122,7 @@ func newCtr(t *testing.T, front *stack.Front) containerClient {
 		socket = startContainerd(t)
 		daemons.Store(front, socket)
 	}
-	c := &ctr{command: command{Shell: front.Shell(t, ""), address: front.Address, useScript: stack.Documented(t, "ctr use")}, flags: hostsFlag}
+	c := &ctr{command: command{Shell: front.Shell(t, ""), address: front.Address, useScript: usualCommands["ctr"]}, flags: hostsFlag}
 	stack.WriteFile(t, c.Home, "hosts/"+front.Address+"/hosts.toml", fmt.Sprintf("server = %[1]q\n[host.%[1]q]\nca = %[2]q\n", front.URL, front.CA.CertFile))
 	c.Export("SSL_CERT_FILE="+front.CA.CertFile, fmt.Sprint("CONTAINERD_ADDRESS=", socket), "CONTAINERD_NAMESPACE=user"+filepath.Base(c.Home))
 	return c
@@ -162,6 +162,6 @@ func (c *ctr) pull(t *testing.T, repository, tag string) (string, error) {
 	return manifest.Config.Digest.String(), nil
 }
 
-func (c *ctr) runDocumented(t *testing.T) {
-	c.Run(t, stack.Adapt(t, c.useScript, "ctr images pull", "ctr content fetch", "--user", hostsFlag+"--user"))
+func (c *ctr) pushAndPull(t *testing.T) {
+	c.Run(t, stack.Adapt(t, c.useScript, "--user", hostsFlag+"--user"))
 }

@@ -29,7 +29,7 @@ func (s story) run(t *testing.T) {
 	creds := s.vault.Account(t, "ci", "read,create,write:remote/hub/team/*", "create,write:remote/hub/public/*")
 	ci, stranger := s.loggedIn(t, creds.Token), s.newClient(t, s.Front)
 	privateID, publicID := ci.build(t, private, "1.0"), ci.build(t, public, "1.0")
-	ci.runDocumented(t)
+	ci.pushAndPull(t)
 	stack.Must(t, ci.push(public, "1.0"))
 
 	t.Run("a wrong token cannot log in", func(t *testing.T) {

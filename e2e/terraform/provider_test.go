@@ -10,7 +10,7 @@ import (
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/e2e/internal/harness"
 )
 
-// The rights that docs/guides/terraform.md gives Terraform's account.
+// The rights that deploy/terraform/examples/engine gives Terraform's account.
 var terraformRights = []string{"read,create,write,delete:*", "read,create,write,delete:admin/*"}
 
 func lockedServer(t *testing.T, args ...string) *harness.Server {

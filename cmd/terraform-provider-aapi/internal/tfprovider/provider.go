@@ -1,4 +1,4 @@
-// Package tfprovider is the Terraform provider for accounts, grants, groups, roles and bindings.
+// Package tfprovider is the Terraform provider for accounts, grants, groups, roles, bindings and trusts.
 //
 // It has no resource for tokens, because whatever a resource knows ends up in the state. Its own
 // token is provider configuration, which Terraform does not keep there.
