@@ -24,7 +24,8 @@ do only a part of what the role's may.
 
 The TTL is the request's, else the role's, else the mount's. It is capped by the
 role's and the mount's maximum, by a year, and by the maximum in force at the read.
-A renewal returns no data, and is shortened if the server takes over 2 seconds.
+A renewal returns no data unless renewal_data is set, and its lease is shortened
+if the server takes over 2 seconds to answer.
 
 Revoking the Vault token that read the credentials revokes their lease too. With a
 batch token the lease may end before expires_at, and its revoke kills the token.
@@ -46,7 +47,7 @@ func (p *plugin) pathCreds() *framework.Path {
 		Fields: map[string]*framework.FieldSchema{
 			"name":   roleNameField(),
 			"ttl":    {Type: framework.TypeDurationSecond, Query: true, Description: "The lease's TTL in place of the role's, capped by the role's and the mount's maximum."},
-			"scope":  {Type: framework.TypeStringSlice, Query: true, Description: "Entries such as read:remote/builds/app/*, within the role's scope, for this token alone."},
+			"scope":  {Type: framework.TypeStringSlice, Query: true, Description: "Entries such as read:remote/builds/app/*, within the role's scope, for this token alone, through all its renewals."},
 			"format": formatField(),
 		},
 		Operations: map[logical.Operation]framework.OperationHandler{
@@ -59,7 +60,7 @@ func (p *plugin) pathCreds() *framework.Path {
 }
 
 func formatField() *framework.FieldSchema {
-	return &framework.FieldSchema{Type: framework.TypeString, Query: true, Description: "docker, netrc or npmrc: adds that file's text to the answer, as docker_config, netrc or npmrc."}
+	return &framework.FieldSchema{Type: framework.TypeString, Query: true, Description: "docker, netrc or npmrc: adds that file's text to the answer, as docker_config, netrc or npmrc. An npmrc sets no registry."}
 }
 
 func withFile(resp *logical.Response, file *backend.File) *logical.Response {

@@ -51,7 +51,7 @@ func (p *plugin) pathStaticRole() *framework.Path {
 			"name":            roleNameField(),
 			"service_account": {Type: framework.TypeString, Description: "The account that the token belongs to. Required at first."},
 			"rotation_period": {Type: framework.TypeDurationSecond, Description: "How often the token is replaced. Required at first."},
-			"overlap":         {Type: framework.TypeDurationSecond, Description: "How long a replaced token lives on, up to the rotation_period. By default 1h, or the period if that is shorter."},
+			"overlap":         {Type: framework.TypeDurationSecond, Description: "How long a replaced token lives on, up to the rotation_period. By default 1h, or the period if that is shorter. 0 means not at all."},
 			"scope":           scopeField(),
 			"hosts":           hostsField(),
 		},

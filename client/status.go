@@ -37,7 +37,7 @@ type Replica struct {
 // FindingCode names a kind of risk. Codes are stable, and later releases may add some.
 type FindingCode string
 
-// The kinds of risk.
+// The kinds of risk. Those about the public URL, proxies and the audit trail concern only the replica that answers.
 const (
 	FindingObserving         FindingCode = "observing"           // no artifact request is refused
 	FindingReplicaObserving  FindingCode = "replica_observing"   // this server enforces and another does not

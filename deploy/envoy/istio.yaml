@@ -3,6 +3,7 @@
 # Istio's ingress gateway in front of an upstream, asking aapi about each request: see docs/guides/forward-auth.md.
 # Change the name, the Gateway and the two services.
 # The upstream checks nothing itself, so only the ingress gateway and aapi may be able to reach it.
+# It must heed X-Forwarded-Proto in its links, or clients follow them with their token over plain HTTP.
 # A token in X-NuGet-ApiKey gets 403, since nothing here moves it to Authorization.
 #
 # First add aapi to the mesh's configuration:

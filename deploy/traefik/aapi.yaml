@@ -4,6 +4,7 @@
 # It is a dynamic configuration for the file provider, and expects an entry point named websecure.
 # Change the name, the certificate and the two addresses.
 # The upstream checks nothing itself, so only Traefik and aapi may be able to reach it.
+# It must heed X-Forwarded-Proto in its links, or clients follow them with their token over plain HTTP.
 #
 # In the entry point, raise transport.respondingTimeouts.readTimeout for long uploads, and let
 # encoded slashes through for npm's scoped packages.

@@ -60,7 +60,7 @@ var Packages = newTable("packages", slices.Concat(
 	registryRows(slices.Concat(get, changes)), mayBeGit(gitRows), auditRows("remote/{p}", "/{p}"), mavenRows(),
 	[]row{{
 		methods: post, paths: paths("/{p}"), resource: "remote/{p}", access: ByExistence, kind: Post,
-		note: "a multipart form is judged by the file in it",
+		note: "twine's form is judged by its file; any other form needs create and write on all below {p}",
 	}},
 	mayBeGit(plainRows),
 )).rereading()

@@ -102,7 +102,7 @@ func registryRows(uploadMethods []string) []row {
 		{methods: []string{"GET", "HEAD", "POST"}, paths: paths("/v2/token"), kind: Token, note: "the registry token endpoint"},
 		{
 			methods: get, paths: paths("/v2/_catalog"), resource: "remote", extent: Subtree, access: Read, kind: Catalog,
-			note: "or the list is filtered",
+			note: "or the list is filtered, by read on remote/{name}/tags/list",
 		},
 		{
 			methods: uploadMethods, paths: paths("/v2/{name}/blobs/uploads/{id}"),

@@ -40,7 +40,8 @@ func (a *Authority) RecordDenialsWith(recorder audit.Recorder) { a.denials = rec
 
 // RecordDenial takes note of a call that ended in err, if it was refused for who made it: for lack of
 // a credential or a right, or for a wrong secret. A mistake in a request is no decision about access.
-// Of a caller who is not known, the Address and Rejected are enough.
+// Of a caller who is not known, the Address and Rejected are enough. Denials are recorded in either
+// mode, and never enter the traffic summary.
 func (a *Authority) RecordDenial(source audit.Source, operation, method string, caller Caller, err error) (recorded bool) {
 	refused, ok := errors.AsType[*client.Error](err)
 	if !ok || a.denials == nil || !deniesAccess(refused.Status, caller.Rejected) {

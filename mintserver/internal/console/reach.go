@@ -38,7 +38,8 @@ func partRows(who, resource string, parts []client.Part) []partRow {
 	})
 }
 
-// reach lists who has any of some capabilities on any of what resource matches.
+// reach lists who has any of some capabilities on any of what resource matches. Access through a virtual
+// is on the virtual's page, not its members'.
 func reach(v *visit, resource, capabilities string) (listing[reachRow], error) {
 	page, err := v.Reports.Reach(v.ctx, v.caller, client.Question{Resource: resource, Capability: client.Capability(capabilities)}, v.window("reach"))
 	return newListing(v, "reach", each(page.Items, func(r client.Reach) reachRow {

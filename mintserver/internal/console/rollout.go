@@ -137,6 +137,7 @@ func (v *visit) totals(traffic client.Traffic, chosen client.Outcome) []total {
 	return totals
 }
 
+// trafficRow offers no grant for what the upstream refused, a change without a credential, or several repositories.
 func (v *visit) trafficRow(e client.TrafficEntry) trafficRow {
 	row := trafficRow{TrafficEntry: e, Who: v.mention(e.Principal)}
 	if i := slices.IndexFunc(allSeries, func(s series) bool { return s.Outcome == e.Outcome }); i >= 0 {

@@ -78,7 +78,8 @@ func lockName(n *route.Need) string {
 	return n.Resource
 }
 
-// lock keeps others from the same step, on every replica, until the upstream has answered.
+// lock keeps others from the same step, on every replica, until the upstream has answered. A caller
+// who may write takes no lock, and so can race one who may only create.
 func (t *trial) lock(name string) *refusal {
 	if !t.Enforcing || !t.inline || t.unlock != nil {
 		return nil

@@ -24,7 +24,8 @@ const (
 )
 
 // identifyByLink takes the caller from a signature. The link comes before the headers, where git-lfs
-// repeats a login of the upstream's that must not be tried as a directory password.
+// repeats a login of the upstream's that must not be tried as a directory password. Forward-auth and an
+// observing server sign nothing, but accept the links of a gateway on the same database.
 func (t *trial) identifyByLink(r *http.Request, query, signature string) {
 	if t.inline {
 		t.dropSignature(query)

@@ -12,7 +12,8 @@ import (
 
 // Outage reads are the one exception to the lease. For Options.OutageReads after it has run out,
 // memory still answers requests that only read. Writers do not wait for that, so a replica that is
-// cut off alone misses what they do meanwhile.
+// cut off alone misses what they do meanwhile. A renewal takes a token out of memory until its next
+// use, and links are signed and checked only with the hourly keys that the replica already has.
 
 type readingKey struct{}
 

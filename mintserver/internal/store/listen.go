@@ -56,7 +56,8 @@ func (s *Store) Listen(ctx context.Context, wake func()) error {
 }
 
 // probe tries a channel of its own first. Behind a transaction pooler, a LISTEN to the feed would
-// stay on a connection that others get, and fill the pooler's log with warnings.
+// stay on a connection that others get, and fill the pooler's log with warnings. The probe itself
+// may make PgBouncer log one stray packet each time.
 func (s *Store) probe(ctx context.Context, conn *pgx.Conn) error {
 	channel := "aapi_probe_" + rand.Text()
 	if err := listen(ctx, conn, channel); err != nil {

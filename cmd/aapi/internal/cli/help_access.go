@@ -12,11 +12,11 @@ const grantHelp = `A grant also matches the other spellings of a package's name:
   cargo      crates/My_Crate/*         my-crate
   Terraform  DataDog/datadog/*         datadog/datadog
 
-An exception holds for all spellings and capabilities. An allow holds as written, and for read (with go and
-npm, for any capability) also as the client spells it. Except for go, npm and cargo's index, that is only
-below a folder named simple, packages, pypi, v3-flatcontainer, v3, crates or providers. So jo.smith/* never
-opens jo-smith. A % escape also holds decoded: always in an exception, and in an allow only in such paths.
-In an allow, {self} is only the user's id itself, or as go escapes it.
+An exception holds for all spellings, whichever capability it names. An allow holds as written, and for read
+(with go and npm, for any capability) also as the client spells it. Except for go, npm and cargo's index,
+that is only below a folder named simple, packages, pypi, v3-flatcontainer, v3, crates or providers. So
+jo.smith/* never opens jo-smith. A % escape also holds decoded: always in an exception, and in an allow only
+in such paths. {self} is any spelling in an exception, and in an allow only the id, or as go escapes it.
 
 Patterns are ranked in the request's spelling. For a request that needs all of a pattern, an allow counts
 only as written, and an exception in any letter case, with - _ and . alike.
@@ -41,7 +41,8 @@ trust new only for the jobs that it adds, going back 8 edits. Among that account
 ones, most claims win, then age.`
 
 const auditHelp = `TEXT is looked for in the detail, in any letter case (on SQLite, only for A to Z). On a large trail add
---actor or --principal, which use an index. Searching needs read on admin/audit. A record has:
+--actor or --principal, which use an index. Searching needs read on admin/audit. A request that changes
+nothing leaves no record. A record has its time (on PostgreSQL, by the database's clock), and:
 
   actor      who made the change; (bootstrap), (recover), (recheck), (revoke secret) or trust:NAME if
              nobody was logged in. --json also shows their token's id and address.
@@ -57,7 +58,8 @@ work, and may add 16 MiB. An empty file is refused: a policy with nothing in it 
 Letter case matters only in patterns, scopes, user ids, group names and certificate names. pull, download
 and install mean read; push, publish, deploy and upload mean create and write; remove means delete.
 
-An account, group or role that a file refers to but does not list must be on the server, and --prune keeps it.
+An account or role that a file names but does not list must be on the server. --prune keeps it, and any
+group that is named so.
 
 For completion in an editor, save the output of aapi policy schema, and start the file with
 "# yaml-language-server: $schema=policy.schema.json". The schema expects lower case.`
@@ -80,6 +82,7 @@ repository are merged into their parents, and none is wider than a repository. S
 new grants, and the traffic that got none:
 
   - what this server or an exception refused, or whose grant has since been removed
-  - what has a caveat in aapi policy traffic, except unconfirmed, and not_found where the caller uploads
+  - what has a caveat in aapi policy traffic. Two caveats still get a grant: unconfirmed, and not_found in
+    a folder to which that caller uploads.
   - uploads and deletions without a credential, and requests with a bad one, unless --anonymous is all
   - npm audit with --routes plain, where a POST may store a file`

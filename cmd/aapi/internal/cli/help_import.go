@@ -21,8 +21,13 @@ const zotHelp = `Give the whole configuration, as JSON or YAML. The image infra/
   {a,b}, [0-9]     written out, up to 32 alternatives
 
 Since only zot's longest pattern counts, a shorter one becomes a role zot-… with exceptions. These come out
-narrower: conditions; ** before the end; ?, large or negated classes, and two * in a segment; the shorter
-patterns that those override; and two patterns of one length that match an image.
+narrower:
+
+  - A policy with conditions is left out, though its pattern still overrides shorter ones.
+  - ** before the end stands for up to two segments.
+  - A pattern with ?, a large or negated class, or two * in a segment gives nothing.
+  - A shorter pattern that one of those overrides loses more images.
+  - Where two patterns of one length match an image, only what both allow is kept.
 
 Each user that http.auth.bearer.oidc can name becomes an account zot-…, with a trust for each audience. If
 none is named, each group in a claim does, or else all valid tokens together. A trust can say CEL that
@@ -42,9 +47,9 @@ const artipieHelp = `Give the folder that holds users/ and roles/. The repositor
 
   role NAME                      role artipie-NAME
   enabled: false                 a disabled role or account; a user gets no grant, and is for you to disable
-  adapter_basic_permissions      the same, with write as create and write
+  adapter_basic_permissions      read and delete keep their names; write becomes create and write
   docker_repository_permissions  pull, push and overwrite as read, create and write (only beside push)
-  api_repository_permissions     the same on admin/remotes/* and admin/virtuals/*, without move
+  api_repository_permissions     all but move, on admin/remotes/* and admin/virtuals/*
   api_user_permissions,          only read, on admin/principals/* and admin/roles/*
   api_role_permissions
   all_permission                 everything, the auth API included

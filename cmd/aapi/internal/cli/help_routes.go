@@ -24,8 +24,12 @@ row. Keys and words may be in any letter case. A row has:
 A row "include: registry" stands for the built-in rows under /v2/, which container clients need. artifactapi,
 plain and packages include a whole table, which matches every request, so put that last.
 
-These get 400, and do not go on to a later row: a . or a slash in {x}; an encoded slash, except in a final
-{x...} or after a segment written @{scope}; and, in a row with query, a ;, a bare # or a bad escape there.`
+An observing server passes on a request that matches no row, and counts it as invalid. These get 400, and do
+not go on to a later row:
+
+  - an {x} that is just a dot, or holds a slash
+  - an encoded slash, except in a final {x...} or after a segment written @{scope}
+  - a semicolon, a bare # or a bad escape in the query, if the row has query`
 
 const showRoutesHelp = `TABLE is artifactapi (the default), plain or packages. The first row that matches a request counts, and a
 CORS preflight needs nothing. {p} is any rest or none, {id} one segment or none, {name} one segment or

@@ -15,9 +15,11 @@ const sourcesHelp = `The token is for the scheme, host and port of ARTIFACTAPI_U
 Vault or OpenBao is reached as by its own command, and a BAO_ variable wins over its VAULT_ twin. Its
 token is VAULT_TOKEN, the file at VAULT_TOKEN_PATH, the token_helper's, or ~/.vault-token.`
 
-const execHelp = `A token is renewed or replaced while the command runs, and revoked when it ends. None of your files is
-changed: tools get copies with this host added, in a private folder that is removed at the end. So your
-other registries work, and a docker login by the command is not kept.
+const execHelp = `A token that aapi gets for the command is renewed or replaced while it runs, and revoked when it ends. Your
+own token, a saved login or a static role's token lives on.
+
+None of your files is changed: tools get copies with this host added, in a private folder that is removed
+at the end. So your other registries work, and a docker login by the command is not kept.
 
 ` + sourcesHelp + `
 
@@ -29,9 +31,9 @@ What each tool is given:
 
   aapi, scripts     ARTIFACTAPI_URL and ARTIFACTAPI_TOKEN; the Vault path and identity token are unset
   docker, podman,   DOCKER_CONFIG, REGISTRY_AUTH_FILE and HELM_REGISTRY_CONFIG
-  skopeo, helm
+  skopeo, helm      (helm for oci:// only)
   pip, uv, go       NETRC
-  curl              CURL_HOME, with your netrc logins but a default one
+  curl              CURL_HOME, with your netrc logins, except a default entry
   git               a helper in GIT_CONFIG_COUNT; your own are off for this host
   npm               npm_config_userconfig; a project's .npmrc wins
   cargo             CARGO_REGISTRY_GLOBAL_CREDENTIAL_PROVIDERS; a registry's own provider wins
@@ -40,9 +42,10 @@ What each tool is given:
                     one in your settings wins. The ids come from the settings, pom.xml, */pom.xml and
                     the command line. One that can also mean another host is left out.
 
-An exchanged token is replaced halfway through its life, and tools that start later get the new one.
-$ARTIFACTAPI_TOKEN cannot change: a long script gets the present token from an inner aapi exec. Inside an
-aapi exec for another server, the container tools, git and cargo get a token for that one only.
+An exchanged token is replaced halfway through its life, for as long as the identity token works, and tools
+that start later get the new one. $ARTIFACTAPI_TOKEN cannot change: a long script gets the present token
+from an inner aapi exec. Inside an aapi exec for another server, the container tools, git and cargo get a
+token for that one only.
 
 A signal is passed on, and the token works until the command ends. A failed renewal is tried again until
 the token expires, and a warning comes up to five minutes before max_ttl. If the Vault policy does not

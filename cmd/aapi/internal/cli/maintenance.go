@@ -38,7 +38,8 @@ func (a *app) recoverCommand() *cobra.Command {
 func (a *app) backupCommand() *cobra.Command {
 	var db string
 	return a.configured("backup FILE", "Write a consistent copy of a SQLite database",
-		"Write a consistent copy of a SQLite database to a new file that only its owner can read.\nThe server may be running. For PostgreSQL, use pg_dump.",
+		"Write a consistent copy of a SQLite database to a new file that only its owner can read.\nThe server may be running. For PostgreSQL, use pg_dump.\n\n"+
+			"In the image: docker exec aapi /aapi db backup /data/backup.db",
 		[]setting{databaseSetting(&db)}, func(ctx context.Context, args []string) error {
 			if args[0] == "-" {
 				return errors.New("a backup cannot go to standard output: name a new file")

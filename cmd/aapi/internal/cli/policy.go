@@ -78,7 +78,7 @@ func (a *app) policyFileCommand(use, short string, send func(context.Context, *c
 	})
 	cmd.ValidArgsFunction = nil
 	cmd.Flags().BoolVar(&req.Prune, "prune", false, "delete all that the file does not list, accounts included")
-	cmd.Flags().StringArrayVar(&req.PrunePrincipals, "prune-principal", nil, "delete only the unlisted grants and bindings of this `principal`, such as anonymous")
+	cmd.Flags().StringArrayVar(&req.PrunePrincipals, "prune-principal", nil, "delete only the unlisted grants and bindings of this `principal`, such as anonymous; may be repeated")
 	return cmd
 }
 

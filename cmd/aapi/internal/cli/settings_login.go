@@ -19,7 +19,7 @@ func loginSettings(cfg *mintserver.Config) []setting {
 		{name: "oidc-user-claim", set: into(&oidc.UserClaim, parseText), usage: "the `claim` that names a user; by default sub"},
 		{name: "oidc-groups-claim", set: into(&oidc.GroupsClaim, parseText), usage: "the `claim` that lists groups; by default groups"},
 		{name: "oidc-scopes", set: into(&oidc.Scopes, parseList), usage: "`scopes` to ask for besides openid; by default profile, email and groups, where offered"},
-		{name: "oidc-refresh-key", secret: true, noFlag: true, set: into(&oidc.RefreshKeys, parseList), usage: "encrypts refresh tokens in place of a key in the database; to change it, give NEW,OLD"},
+		{name: "oidc-refresh-key", secret: true, noFlag: true, set: into(&oidc.RefreshKeys, parseList), usage: "encrypts refresh tokens in place of a key in the database; to change it, give NEW,OLD for one --recheck-interval"},
 		{name: "oidc-group-rules", set: into(&oidc.GroupRules, parseGroupRules), usage: rulesUsage},
 		{name: "oidc-ca-cert", set: into(&oidc.CACert, parseText), usage: "verify the issuer against this PEM `file`"},
 		{name: "ldap-url", set: into(&ldap.URL, parseText), usage: "let people log in with a password of the directory at this `URL`"},
@@ -34,7 +34,7 @@ func loginSettings(cfg *mintserver.Config) []setting {
 		{name: "ldap-group-filter", set: into(&ldap.GroupFilter, parseText), usage: "the `filter` that finds a user's groups; by default (member={dn})"},
 		{name: "ldap-group-rules", set: into(&ldap.GroupRules, parseGroupRules), usage: rulesUsage},
 		{name: "htpasswd-file", set: into(&cfg.Login.HtpasswdFile, parseText), usage: "let people log in with a password in this `file`, as htpasswd -B writes it"},
-		{name: "login-groups", set: into(&cfg.Login.Groups, parseGroupNames), usage: "let only members of these `groups` log in; by default anyone"},
+		{name: "login-groups", set: into(&cfg.Login.Groups, parseGroupNames), usage: "let only members of these `groups` log in, named as after the group rules; if a name has a comma, end each with a semicolon"},
 		{name: "recheck-interval", fallback: "15m", set: into(&cfg.Login.RecheckInterval, parsePositiveDuration), usage: "ask providers about active users again after this `duration`"},
 		{name: "session-ttl", fallback: "12h", set: into(&cfg.Login.SessionTTL, parsePositiveDuration), usage: "the `duration` of a login in a browser"},
 	}
