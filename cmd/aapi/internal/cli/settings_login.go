@@ -34,7 +34,7 @@ func loginSettings(cfg *mintserver.Config) []setting {
 		{name: "ldap-group-filter", set: into(&ldap.GroupFilter, parseText), usage: "the `filter` that finds a user's groups; by default (member={dn})"},
 		{name: "ldap-group-rules", set: into(&ldap.GroupRules, parseGroupRules), usage: rulesUsage},
 		{name: "htpasswd-file", set: into(&cfg.Login.HtpasswdFile, parseText), usage: "let people log in with a password in this `file`, as htpasswd -B writes it"},
-		{name: "login-groups", set: into(&cfg.Login.Groups, parseGroupNames), usage: "let only members of these `groups` log in, named as after the group rules; if a name has a comma, end each with a semicolon"},
+		{name: "login-groups", set: into(&cfg.Login.Groups, parseGroupNames), usage: "let only members of these `groups` log in; by default anyone. Name them as the group rules do, and if a name has a comma, end each with a semicolon"},
 		{name: "recheck-interval", fallback: "15m", set: into(&cfg.Login.RecheckInterval, parsePositiveDuration), usage: "ask providers about active users again after this `duration`"},
 		{name: "session-ttl", fallback: "12h", set: into(&cfg.Login.SessionTTL, parsePositiveDuration), usage: "the `duration` of a login in a browser"},
 	}
