@@ -35,11 +35,17 @@ func (s *api) accessRoutes() {
 		func(ctx context.Context, c authority.Caller, _ *nothing) (client.Identity, error) {
 			return s.Reports.Whoami(ctx, c)
 		})
-	answer(s, operation{id: "check", route: "POST /check", summary: "Judge requests without making them"},
+	answer(s, operation{
+		id: "check", route: "POST /check", summary: "Judge requests without making them",
+		details: "A resource that ends in * stands for all that it matches, and a URL for its resource.",
+	},
 		func(ctx context.Context, c authority.Caller, in *withBody[client.CheckRequest]) (client.CheckResponse, error) {
 			return s.Reports.Check(ctx, c, in.Body)
 		})
-	answer(s, operation{id: "who-can", route: "GET /who-can", summary: "List who is allowed something"},
+	answer(s, operation{
+		id: "who-can", route: "GET /who-can", summary: "List who is allowed something",
+		details: "The resource is as for check. An account is listed with those of its trusts whose scope can reach it.",
+	},
 		func(ctx context.Context, c authority.Caller, in *whoCanQuery) (client.Page[client.Holder], error) {
 			return s.Reports.WhoCan(ctx, c, client.Question{Resource: in.Resource, Capability: in.Capability}, in.window())
 		})

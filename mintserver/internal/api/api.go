@@ -89,6 +89,7 @@ type operation struct {
 	id      string
 	route   string // the method and the path below the API's, as in "GET /tokens/{id}"
 	summary string
+	details string        // what the OpenAPI document says beyond the summary
 	status  int           // of success, if not 200, or 204 without a body
 	open    bool          // needs no credential
 	maxBody int64         // if not maxBodySize
@@ -178,7 +179,7 @@ func (s *api) describe(op operation) huma.Operation {
 		return &huma.Response{Description: description, Content: map[string]*huma.MediaType{problemType: {Schema: schema}}}
 	}
 	described := huma.Operation{
-		OperationID: op.id, Method: method, Path: client.APIPath + path, Summary: op.summary, Description: details[op.id], DefaultStatus: op.status,
+		OperationID: op.id, Method: method, Path: client.APIPath + path, Summary: op.summary, Description: op.details, DefaultStatus: op.status,
 		Tags:         []string{strings.FieldsFunc(path, func(c rune) bool { return c == '/' || c == ':' })[0]},
 		MaxBodyBytes: max(op.maxBody, maxBodySize), BodyReadTimeout: max(op.timeout, BodyTimeout),
 		Responses: map[string]*huma.Response{"4XX": refusal("Refused"), "503": refusal("The server cannot decide at the moment")},

@@ -25,7 +25,11 @@ const (
 	tokenTypeID = "urn:ietf:params:oauth:token-type:id_token" //nolint:gosec // a name
 )
 
-var exchangeOperation = operation{id: "exchange-token", route: "POST /tokens:exchange", summary: "Trade an identity token for a dynamic token (RFC 8693)", open: true}
+var exchangeOperation = operation{
+	id: "exchange-token", route: "POST /tokens:exchange", summary: "Trade an identity token for a dynamic token (RFC 8693)", open: true,
+	details: "The form and the errors are RFC 8693's. The field scope asks for less, and trust picks one of several. " +
+		"The token cannot be renewed or rotated. --mint-requires-client-cert applies.",
+}
 
 // ExchangeForm describes the request in the OpenAPI document.
 type ExchangeForm struct {

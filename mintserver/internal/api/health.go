@@ -14,7 +14,10 @@ func (s *api) healthRoutes() {
 	healthy := client.Health{Status: "ok", Version: version.String()}
 	answer(s, operation{id: "healthz", route: "GET /healthz", summary: "Succeed while the process runs", open: true},
 		func(context.Context, authority.Caller, *nothing) (client.Health, error) { return healthy, nil })
-	answer(s, operation{id: "readyz", route: "GET /readyz", summary: "Succeed while the server can decide requests", open: true},
+	answer(s, operation{
+		id: "readyz", route: "GET /readyz", summary: "Succeed while the server can decide requests", open: true,
+		details: `During outage reads it answers 200 with "status": "outage_reads".`,
+	},
 		func(ctx context.Context, _ authority.Caller, _ *nothing) (client.Health, error) {
 			if s.Draining() {
 				return healthy, refusal.New(http.StatusServiceUnavailable, client.CodeUnavailable, "the server is stopping")

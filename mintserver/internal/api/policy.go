@@ -28,7 +28,11 @@ func (s *api) policyRoutes() {
 		func(ctx context.Context, c authority.Caller, _ *nothing) (client.Policy, error) {
 			return s.Manager.ExportPolicy(ctx, c)
 		})
-	answer(s, operation{id: "plan-policy", route: "POST /policy:plan", summary: "Say what applying a policy would do", maxBody: maxPolicySize, timeout: policyTimeout},
+	answer(s, operation{
+		id: "plan-policy", route: "POST /policy:plan", summary: "Say what applying a policy would do", maxBody: maxPolicySize, timeout: policyTimeout,
+		details: "Is refused wherever an apply would be. With read on admin/audit, impact lists the recent traffic that would be " +
+			"refused, going by users' latest groups and ignoring tokens' scopes. Capabilities go by their four lower-case names only.",
+	},
 		func(ctx context.Context, c authority.Caller, in *planInput) (client.PolicyPlan, error) {
 			return s.Manager.PlanPolicy(ctx, c, in.Body, in.Since)
 		})

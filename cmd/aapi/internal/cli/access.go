@@ -49,7 +49,7 @@ func (a *app) canCommand() *cobra.Command {
 		}
 		return exitCode(1)
 	})
-	cmd.Long = cmd.Short + ".\n\nA resource that ends in * stands for all that it matches, and a URL or an image's full name for its resource.\nThe exit code is 0 if allowed, 1 if denied and 2 on an error."
+	explained("A resource that ends in * stands for all that it matches, and a URL or an image's full name for its resource.\nThe exit code is 0 if allowed, 1 if denied and 2 on an error.", cmd)
 	cmd.Annotations = map[string]string{failureCode: "2"}
 	cmd.Flags().StringArrayVar(&req.Groups, "group", nil, "suppose that the principal is in this group too; may be repeated")
 	return a.complete(cmd, principalNames, capabilityNames)

@@ -102,7 +102,7 @@ func explain(err error) string {
 
 func (a *app) rootCommand() *cobra.Command {
 	root := group("aapi", "Short-lived credentials and access control for artifact servers")
-	root.Long = root.Short + ".\n\nCommands that talk to a server read ARTIFACTAPI_URL and ARTIFACTAPI_TOKEN, or use the saved login."
+	explained("Commands that talk to a server read ARTIFACTAPI_URL and ARTIFACTAPI_TOKEN, or use the saved login.", root)
 	root.Version, root.SilenceErrors, root.SilenceUsage = version.String(), true, true
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON in place of a table")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {

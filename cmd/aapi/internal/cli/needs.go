@@ -70,7 +70,7 @@ func (a *app) needsCommand() *cobra.Command {
 	cmd.Example = "  aapi needs GET /api/v1/remote/pypi/simple/requests/\n  aapi needs --routes plain PUT /builds/app.tgz\n" +
 		"  aapi needs --routes routes.yaml POST '/upload?repository=builds'"
 	cmd.Flags().StringVar(&options.bodyFile, "body", "", "the request's JSON body: a `file`, or - for standard input")
-	_ = cmd.RegisterFlagCompletionFunc("routes", cobra.FixedCompletions([]string{"artifactapi", "plain", "packages"}, cobra.ShellCompDirectiveDefault))
+	_ = cmd.RegisterFlagCompletionFunc("routes", cobra.FixedCompletions(builtInTables, cobra.ShellCompDirectiveDefault))
 	cmd.ValidArgsFunction = func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 		if len(args) > 0 {
 			return nil, cobra.ShellCompDirectiveNoFileComp

@@ -66,7 +66,7 @@ func (a *app) roleCommand() *cobra.Command {
 		a.deleteCommand("delete NAME", "Delete a role with its bindings", "role", (*client.Client).DeleteRole, roleNames),
 	)
 	cmd.AddCommand(a.bindingCommands()...)
-	cmd.Long = cmd.Short + ".\n\nChange a role's grants with aapi grant add|remove role:NAME."
+	explained("Change a role's grants with aapi grant add|remove role:NAME.", cmd)
 	return cmd
 }
 

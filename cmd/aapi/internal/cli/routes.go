@@ -32,6 +32,8 @@ func (a *app) routesCommand() *cobra.Command {
 		})))
 }
 
+var builtInTables = []string{"artifactapi", "plain", "packages"}
+
 var lineTable = table[route.Line]{
 	[]string{"METHODS", "PATH", "CAPABILITY", "RESOURCE", "NOTE"},
 	func(l route.Line) []string {
@@ -47,6 +49,6 @@ func (a *app) showRoutesCommand() *cobra.Command {
 		}
 		return lineTable.print(a, routes.Lines())
 	})
-	cmd.ValidArgsFunction = cobra.FixedCompletions([]string{"artifactapi", "plain", "packages"}, cobra.ShellCompDirectiveNoFileComp)
+	cmd.ValidArgsFunction = cobra.FixedCompletions(builtInTables, cobra.ShellCompDirectiveNoFileComp)
 	return explained(showRoutesHelp, cmd)
 }

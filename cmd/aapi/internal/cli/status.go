@@ -32,7 +32,7 @@ func (a *app) statusCommand() *cobra.Command {
 		}
 		return err
 	})
-	cmd.Long = cmd.Short + ".\n\nIt needs read on admin/audit. The exit code is 0 if the server is ready, whatever the findings,\n1 if it is not or answers only outage reads, and 2 on an error."
+	explained("It needs read on admin/audit. The exit code is 0 if the server is ready, whatever the findings,\n1 if it is not or answers only outage reads, and 2 on an error.", cmd)
 	cmd.Annotations = map[string]string{failureCode: "2"}
 	return cmd
 }

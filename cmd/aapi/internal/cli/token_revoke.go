@@ -42,8 +42,8 @@ func (a *app) tokenRevokeCommand() *cobra.Command {
 			}
 			return a.printRevocation(done)
 		})
-	cmd.Long = cmd.Short + ".\n\nThe successors are all the tokens that rotation has made from it, at any remove. They are revoked\n" +
-		"even if the token itself is gone, since a thief may have rotated it and revoked it."
+	explained("The successors are all the tokens that rotation has made from it, at any remove. They are revoked\n"+
+		"even if the token itself is gone, since a thief may have rotated it and revoked it.", cmd)
 	cmd.Flags().BoolVar(&keep, "keep-successors", false, "revoke this token alone, as after rotating it yourself")
 	return cmd
 }

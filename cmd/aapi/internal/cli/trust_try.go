@@ -35,7 +35,7 @@ func (a trustCommands) test() *cobra.Command {
 		}
 		return err
 	})
-	cmd.Long = cmd.Short + ".\n\nThe exit status is 0 if it is accepted, 1 if it is refused, and 2 for an error."
+	explained("The exit status is 0 if it is accepted, 1 if it is refused, and 2 for an error.", cmd)
 	cmd.Example = "  aapi trust test < token.jwt"
 	cmd.Annotations = map[string]string{failureCode: "2"}
 	return a.complete(cmd, trustNames)

@@ -33,10 +33,10 @@ func TestDocsAreCurrent(t *testing.T) {
 	}
 }
 
-const aboutAllResources = `
-[Terraform](../guides/terraform.md) says how to install it. Attributes are optional unless marked, and strings unless
-typed. Each resource has a read-only ` + "`id`, by which it is imported. In an id with `|`, the last part may be left out if it is" + `
-the default; inside a part, write ` + "`%7C` for `|` and `%25` for `%`.\n"
+const aboutAllResources = "\n" +
+	"[Terraform](../guides/terraform.md) says how to install it. Attributes are optional unless marked, and strings unless\n" +
+	"typed. Each resource has a read-only `id`, by which it is imported. In an id with `|`, the last part may be left out if it is\n" +
+	"the default; inside a part, write `%7C` for `|` and `%25` for `%`.\n"
 
 func renderDocs(schema *tfprotov6.GetProviderSchemaResponse) string {
 	var page strings.Builder

@@ -1,4 +1,0 @@
-package api
-
-// Details lets a test show that each one reaches the document.
-var Details = details
