@@ -2,7 +2,6 @@ package authority
 
 import (
 	"context"
-	"crypto/rand"
 	"net/netip"
 	"time"
 
@@ -44,10 +43,4 @@ func (a *Authority) AuthenticateHolder(ctx context.Context, holder []byte, from 
 		return caller, err
 	}
 	return a.Anonymous(ctx, from)
-}
-
-// LinkSecret returns the random secret that all replicas share for the links of one hour.
-func (a *Authority) LinkSecret(ctx context.Context, hour int64) ([]byte, error) {
-	secret, err := a.store.PassingSetting(ctx, "link_key", hour, rand.Text()+rand.Text())
-	return []byte(secret), err
 }

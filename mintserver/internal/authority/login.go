@@ -75,9 +75,3 @@ func (a *Authority) StartSession(ctx context.Context, caller Caller, lifetime ti
 func (a *Authority) AuthenticateSession(ctx context.Context, secret string, from netip.Addr) (Caller, error) {
 	return a.authenticate(ctx, sessionHash(secret), from)
 }
-
-// SigningKey returns a random key that all replicas share.
-func (a *Authority) SigningKey(ctx context.Context) ([]byte, error) {
-	key, err := a.store.Setting(ctx, "signing_key", rand.Text()+rand.Text())
-	return []byte(key), err
-}

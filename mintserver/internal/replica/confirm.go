@@ -14,8 +14,8 @@ type Era uint64
 func (r *Replica) Era() Era { return Era(r.era.Load()) }
 
 // Confirm returns nil once the database of an era has taken a heartbeat that was sent after the call.
-// A write that found nothing to do needs that before it may say so. It committed nothing, so it may have
-// looked at a deposed primary, which lacks what its successor has, and has what no standby confirmed.
+// A read, or a write that found nothing to do, needs that before its answer is final. It committed nothing,
+// so it may have looked at a deposed primary, which lacks what its successor has, and has what no standby confirmed.
 func (r *Replica) Confirm(ctx context.Context, since Era) error {
 	if !r.store.Shared() {
 		return r.store.File.Check(ctx)
@@ -38,4 +38,18 @@ func (r *Replica) Confirm(ctx context.Context, since Era) error {
 		return refusal.Unavailable("the database has just failed over or restarted")
 	}
 	return nil
+}
+
+// confirmUnknown returns nil if a token that the database of an era did not have is truly unknown. A mint
+// waits for no replica, so one on a deposed primary may still hold its lease when the token arrives.
+func (r *Replica) confirmUnknown(ctx context.Context, since Era) error {
+	// Without a standby to wait for, a deposed primary takes heartbeats too, and one would prove nothing.
+	if !r.synchronous.Load() && r.Era() == since {
+		return nil
+	}
+	err := r.Confirm(ctx, since)
+	if err != nil && ctx.Err() != nil {
+		return errSlowLookup
+	}
+	return err
 }

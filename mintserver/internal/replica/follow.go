@@ -172,6 +172,7 @@ func (r *Replica) heartbeat(ctx context.Context, applied int64) error {
 		r.cache.forgetAll()
 		r.era.Add(1)
 	}
+	r.synchronous.Store(pulse.Synchronous)
 	// The database read its clock at some point of the round trip. The skew is left alone while it
 	// fits that span, so one slow heartbeat does not move it.
 	least, most := pulse.Time.Sub(time.Now().Round(0)), pulse.Time.Sub(sent.Round(0))

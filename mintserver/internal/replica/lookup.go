@@ -69,8 +69,10 @@ const (
 	lookupsEachLane = 2
 )
 
-// lookupLimiter gives each client address a narrow lane to the database, so that a flood of unknown
-// tokens from one address waits behind itself and not in front of others. Cached tokens need no lane.
+var errSlowLookup = refusal.Unavailable("the database is too slow to check a token")
+
+// lookupLimiter limits how many look-ups each client address has under way, so that a flood of unknown
+// tokens from one address delays only that address. Cached tokens need no look-up.
 type lookupLimiter struct {
 	seed  maphash.Seed
 	lanes [lookupLanes]chan struct{}
@@ -112,7 +114,7 @@ func (r *Replica) lookUp(ctx context.Context, hash token.Hash, from netip.Addr) 
 		token *Token
 		err   error
 	}
-	answered := make(chan answer, 1)
+	answered, era := make(chan answer, 1), r.Era()
 	// The read outlives a request that gives up: cancelling it would cost its connection, and a
 	// database that is slow to connect to would then never be read at all.
 	go func() {
@@ -122,9 +124,12 @@ func (r *Replica) lookUp(ctx context.Context, hash token.Hash, from netip.Addr) 
 	}()
 	select {
 	case got := <-answered:
+		if got.token == nil && got.err == nil {
+			return nil, r.confirmUnknown(waiting, era)
+		}
 		return got.token, got.err
 	case <-waiting.Done():
-		return nil, refusal.Unavailable("the database is too slow to check a token")
+		return nil, errSlowLookup
 	}
 }
 

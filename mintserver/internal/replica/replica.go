@@ -57,6 +57,8 @@ type Replica struct {
 	notified  atomic.Bool
 	rows      atomic.Int64 // of all replicas, when last read
 
+	synchronous atomic.Bool // the last heartbeat waited for a standby
+
 	// Owned by the goroutine that follows the feed.
 	beat        int64
 	incarnation string

@@ -19,13 +19,16 @@ type Pulse struct {
 	Time time.Time
 	// Incarnation changes when rows may have been lost: with a restore, a failover or a restart.
 	Incarnation string
+	// Synchronous says that commits wait for a standby, so that a deposed primary takes no heartbeat.
+	Synchronous bool
 }
 
 // A heartbeat that was held up on its way must not undo a later one.
 const upsertReplica = `INSERT INTO auth_replicas (id, applied, beat, allowance_ms) VALUES ($1, $2, $3, $4)
 	ON CONFLICT (id) DO UPDATE SET applied = $2, beat = $3 WHERE auth_replicas.beat < $3
 	RETURNING clock_timestamp(), ` + serverIdentity + `, concat_ws(' ', ` + serverIdentity + `,
-		(SELECT oid FROM pg_database WHERE datname = current_database()), pg_relation_filenode(tableoid)), ` + durably
+		(SELECT oid FROM pg_database WHERE datname = current_database()), pg_relation_filenode(tableoid)),
+		current_setting('synchronous_standby_names') <> '', ` + durably
 
 // Heartbeat writes a replica's row. It waits for a synchronous standby like any commit, which is
 // what denies a lease to a replica on a deposed primary.
@@ -39,7 +42,7 @@ func (s *Store) Heartbeat(ctx context.Context, r Replica) (p Pulse, err error) {
 	err = s.Primary.blamingStandby(ctx, s.reads, func() (err error) {
 		p, err = untilSerialized(func() (Pulse, error) {
 			return queryOne(write, s.feed.session(), func(rows *sql.Rows) (p Pulse, err error) {
-				err = rows.Scan(&p.Time, &identity, &p.Incarnation, new(string))
+				err = rows.Scan(&p.Time, &identity, &p.Incarnation, &p.Synchronous, new(string))
 				return p, err
 			}, upsertReplica, r.ID, r.Applied, r.Beat, r.Allowance.Milliseconds())
 		})
