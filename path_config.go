@@ -31,6 +31,13 @@ Deleting the config stops reads and renewals. Leases can still be revoked: for
 that, a former address's TLS settings and key stay in storage for a year. Deleting
 the config or giving it another token revokes a token that came from a rotation,
 with retries for 30 days. One that you supplied is left to you.
+
+After base_url changes, a lease is revoked at its old address, and if that fails,
+by its token's id at the new one.
+
+An operator's Vault policy needs create, read, update and delete here, update on
+config/rotate-root, list and sudo on sys/leases/lookup/MOUNT/*, and update and
+sudo on sys/leases/revoke-prefix/MOUNT/*.
 `
 
 const rotateRootHelp = `
@@ -71,10 +78,10 @@ func configFields() map[string]*framework.FieldSchema {
 		"client_cert":       {Type: framework.TypeString, Description: "A PEM certificate, with its chain, to present to the server."},
 		"client_key":        {Type: framework.TypeString, Description: "The unencrypted PEM private key of client_cert.", DisplayAttrs: sensitive},
 		"tls_server_name":   {Type: framework.TypeString, Description: "The name to expect in the server's certificate, if it is not the host of base_url."},
-		"request_timeout":   {Type: framework.TypeDurationSecond, Default: 30, Description: "How long a call to the server may take, up to 10m."},
-		"verify_connection": {Type: framework.TypeBool, Default: true, Description: "Whether to try the address and token before saving them. It is kept for later writes."},
-		"rotation_period":   {Type: framework.TypeDurationSecond, Description: "How often to rotate the token, checked every minute. 0 turns it off."},
-		"renewal_data":      {Type: framework.TypeBool, Description: "Whether a renewal returns token_id, service_account, expires_at and base_url. That breaks agents' templates."},
+		"request_timeout":   {Type: framework.TypeDurationSecond, Default: 30, Description: "How long a call to the server may take: 30s by default, up to 10m."},
+		"verify_connection": {Type: framework.TypeBool, Default: true, Description: "Whether to try the address and token before saving them; true by default. It is kept for later writes."},
+		"rotation_period":   {Type: framework.TypeDurationSecond, Description: "How often to rotate the token, checked every minute. 0, the default, turns it off."},
+		"renewal_data":      {Type: framework.TypeBool, Description: "Whether a renewal returns token_id, service_account, expires_at and base_url; false by default, since that breaks agents' templates."},
 	}
 }
 

@@ -29,6 +29,7 @@ if the server takes over 2 seconds to answer.
 
 Revoking the Vault token that read the credentials revokes their lease too. With a
 batch token the lease may end before expires_at, and its revoke kills the token.
+A token whose mint got no answer is revoked too, up to 1,000 of them a minute.
 `
 
 func (p *plugin) pathCreds() *framework.Path {

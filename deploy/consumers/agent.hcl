@@ -8,7 +8,8 @@
 # With -exit-after-auth, as in an init container, the tokens live for the role's ttl. A revoked lease is
 # noticed only at its next renewal. For any other file, use .Data.token in a template of your own.
 #
-# format is an argument, not a query: an agent takes reads that differ only in their query for one.
+# format is an argument, not a query: an agent would fill all templates whose paths differ only in their
+# query from one answer.
 
 auto_auth {
   method "approle" {

@@ -1,4 +1,4 @@
-# Sample alerts for servers scraped as the job "aapi". docs/operations/observability.md describes the metrics.
+# Sample alerts for servers scraped as the job "aapi". Each metric's HELP line describes it.
 groups:
   - name: aapi
     rules:

@@ -34,7 +34,8 @@ func (s *api) documentRoute(mux *http.ServeMux) {
 		{operation{
 			id: "login", route: "GET /login", summary: "Begin a login in a browser", open: true,
 			details: "Redirects to the OIDC provider or, without one, to the form; /auth/login offers both. " +
-				"A next that is not a path on this origin becomes /auth/.",
+				"A next that is not a path on this origin becomes /auth/. OIDC uses PKCE, a state and a nonce. " +
+				"The session's cookie is __Host-aapi_session, or aapi_session without HTTPS.",
 		}, "3XX", "On to the provider or the form", nil},
 		{operation{
 			id: "login-password", route: "POST /login", summary: "Log in with a directory password, sent as a form", open: true,

@@ -40,6 +40,8 @@ If several trusts match, the account is that of the one which has named the job 
 trust new only for the jobs that it adds, going back 8 edits. Among that account's trusts, or equally old
 ones, most claims win, then age.`
 
+const tokenListHelp = `For a token that has been rotated, SUCCEEDS is the one that it replaced, and LINE the first of that chain.`
+
 const auditHelp = `TEXT is looked for in the detail, in any letter case (on SQLite, only for A to Z). On a large trail add
 --actor or --principal, which use an index. Searching needs read on admin/audit. A request that changes
 nothing leaves no record. A record has its time (on PostgreSQL, by the database's clock), and:
@@ -61,12 +63,20 @@ and install mean read; push, publish, deploy and upload mean create and write; r
 An account or role that a file names but does not list must be on the server. --prune keeps it, and any
 group that is named so.
 
+apply works out the changes again, so they may differ from an earlier plan's. They are judged by the rights
+that the caller held before. Changes of policy take turns, and on SQLite a large one also holds up mints,
+renewals and revokes.
+
 For completion in an editor, save the output of aapi policy schema, and start the file with
 "# yaml-language-server: $schema=policy.schema.json". The schema expects lower case.`
 
 const trafficHelp = `It needs read on admin/audit. An entry stays for 30 days after it was last seen. --since selects by that
 time, but counts run from the first. To stay within 20,000 entries, paths are cut back to their folder,
-repository or *, and marked coarse: the decision log has the exact ones.
+repository or *, and marked coarse: the decision log has the exact ones. If a plan cannot judge such an
+entry, grant its whole folder.
+
+The outcome is allowed; allowed_anonymous, if only a grant to anonymous allows it; would_deny, if it went
+through because the server observes; or denied.
 
 A caveat marks requests that may not need a grant:
 

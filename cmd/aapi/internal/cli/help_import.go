@@ -30,9 +30,9 @@ narrower:
   - Where two patterns of one length match an image, only what both allow is kept.
 
 Each user that http.auth.bearer.oidc can name becomes an account zot-…, with a trust for each audience. If
-none is named, each group in a claim does, or else all valid tokens together. A trust can say CEL that
-compares claims with fixed values, and a username that is one claim with fixed text around it. Unlike CEL,
-it takes 7 and "7" as equal, and any item of a list.
+none is named, each group in a claim does, or else all valid tokens together. The import translates CEL
+that compares claims with fixed values, and a username that is one claim with fixed text around it. Unlike
+CEL, a trust takes 7 and "7" as equal, and any item of a list.
 
 Review the names. As in zot, keys are read in lower case. zot names an LDAP group by its DN and an OIDC
 user by email; this server by cn and sub. A client certificate names only an account here.

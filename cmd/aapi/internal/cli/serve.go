@@ -41,7 +41,7 @@ func serverSettings(cfg *mintserver.Config) []setting {
 		{name: "outage-reads", set: into(&cfg.OutageReads, parseDuration), usage: "past the staleness limit, answer reads from memory for this `duration`, missing revokes meanwhile; by default not at all"},
 		{name: "token-cache-size", fallback: "100000", set: into(&cfg.TokenCacheSize, parseCount), usage: "the `number` of tokens kept in memory"},
 		{name: "metrics-listen", set: into(&cfg.MetricsListen, parseText), usage: "serve /metrics on this `address`"},
-		{name: "audit-log", set: into(&cfg.AuditLog, parseText), usage: "write decisions as JSON lines to this `file`, or - for standard output"},
+		{name: "audit-log", set: into(&cfg.AuditLog, parseText), usage: "write decisions as JSON lines to this `file`, made with mode 0600, or - for standard output"},
 		{name: "audit-retention", set: into(&cfg.AuditRetention, parseRetention), usage: "delete records of changes after this `duration`; by default never"},
 		{name: "drain-delay", set: into(&cfg.DrainDelay, parseDuration), usage: "on SIGTERM, go on serving but report not ready for this `duration`"},
 		{name: "drain-timeout", fallback: "30s", set: into(&cfg.DrainTimeout, parsePositiveDuration), usage: "after the drain delay, give requests under way this `duration`"},
@@ -106,7 +106,7 @@ func (a *app) serveCommand() *cobra.Command {
 	var log logging
 	settings := slices.Concat(serverSettings(&cfg), gatewaySettings(&cfg), loginSettings(&cfg), log.settings())
 	return a.configured("serve", "Run the mint server",
-		"Run the mint server. Every flag has a variable, and the flag wins. Secrets are variables only:\n", settings,
+		serveHelp, settings,
 		func(ctx context.Context, _ []string) error {
 			defer raiseHeapFloor(a.Getenv)()
 			cfg.Logger = log.logger(a)

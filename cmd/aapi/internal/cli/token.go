@@ -29,7 +29,7 @@ var rotatedTokenTable = table[client.Token]{
 
 func (a *app) tokenCommand() *cobra.Command {
 	return group("token", "Manage tokens", a.tokenCreateCommand(),
-		a.complete(a.online("list [OWNER]", "List live tokens, of an account or a user:ID", func(ctx context.Context, c *client.Client, args []string) error {
+		a.complete(explained(tokenListHelp, a.online("list [OWNER]", "List live tokens, of an account or a user:ID", func(ctx context.Context, c *client.Client, args []string) error {
 			filter := client.TokenFilter{ServiceAccount: strings.Join(args, "")}
 			if id, ok := strings.CutPrefix(filter.ServiceAccount, "user:"); ok {
 				filter = client.TokenFilter{User: id}
@@ -42,7 +42,7 @@ func (a *app) tokenCommand() *cobra.Command {
 				return rotatedTokenTable.print(a, tokens)
 			}
 			return tokenTable.print(a, tokens)
-		}), accountNames),
+		})), accountNames),
 		a.tokenRevokeCommand(),
 		offline("generate", "Print a random token, for AUTH_BOOTSTRAP_TOKEN", func(context.Context, []string) error {
 			secret := token.New()

@@ -124,7 +124,7 @@ func (a trustCommands) add() *cobra.Command {
 	})
 	cmd.Example = `  aapi trust add acme --issuer https://token.actions.githubusercontent.com --audience artifacts \
     --claim repository_owner_id=1234 --claim 'repository=acme/*' --claim ref=refs/heads/main \
-    --account ci --scope 'read,create:remote/builds/{claims.repository}/*' --ttl 1h`
+    --claim event_name=push --account ci --scope 'read,create:remote/builds/{claims.repository}/*' --ttl 1h`
 	flags := cmd.Flags()
 	flags.StringVar(&f.Issuer, "issuer", "", "the `URL` in the tokens' iss")
 	flags.StringVar(&f.Audience, "audience", "", "the `value` that the tokens' aud must hold")
