@@ -117,9 +117,9 @@ func (a *Authority) ReadyForReads(ctx context.Context) (inOutage bool, err error
 // OutageReads is how long reads of artifacts are answered from memory once the lease has run out.
 func (a *Authority) OutageReads() time.Duration { return a.options.OutageReads }
 
-// LockPath takes a mutex on a resource that holds across replicas: see [replica.Replica.LockPath].
+// LockPath takes a mutex on a resource that holds across replicas: see [replica.Locks.LockPath].
 func (a *Authority) LockPath(ctx context.Context, resource string) (unlock func(), err error) {
-	return a.replica.LockPath(ctx, resource)
+	return a.replica.Locks.LockPath(ctx, resource)
 }
 
 // Enforcing reports whether artifact requests that no grant allows are refused.

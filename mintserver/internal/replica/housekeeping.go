@@ -17,7 +17,7 @@ func (r *Replica) housekeep(ctx context.Context) {
 	for round := 0; pause(ctx, flushInterval); round++ {
 		r.writeUses(ctx, useGapSeconds)
 		if r.store.Shared() {
-			if err := r.releaseStrayLocks(ctx); err != nil {
+			if err := r.Locks.releaseStrays(ctx); err != nil {
 				r.log.Debug("could not release stray locks; will try again", "error", err)
 			}
 		}

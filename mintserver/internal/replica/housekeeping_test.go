@@ -92,7 +92,7 @@ func lockedOut(t *testing.T, a *Replica, path string) bool {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*lockPoll)
 	defer cancel()
-	unlock, err := a.LockPath(ctx, path)
+	unlock, err := a.Locks.LockPath(ctx, path)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return true
 	}
@@ -104,15 +104,15 @@ func lockedOut(t *testing.T, a *Replica, path string) bool {
 func TestAPathIsLockedOnEveryReplicaUntilItsHolderLetsGoOrStops(t *testing.T) {
 	location := pgtest.URL(t)
 	a, b := openReplica(t, location, Options{}), openReplica(t, location, Options{})
-	unlock, err := a.LockPath(t.Context(), "remote/x/a")
-	succeed(t, errors.Join(err, a.releaseStrayLocks(t.Context()), a.sweep(t.Context())))
+	unlock, err := a.Locks.LockPath(t.Context(), "remote/x/a")
+	succeed(t, errors.Join(err, a.Locks.releaseStrays(t.Context()), a.sweep(t.Context())))
 	if !lockedOut(t, a, "remote/x/a") || !lockedOut(t, b, "remote/x/a") || lockedOut(t, b, "remote/x/b") {
 		t.Error("the lock does not cover its path, and that alone")
 	}
 	if unlock(); lockedOut(t, b, "remote/x/a") {
 		t.Error("a released lock still holds")
 	}
-	_, err = a.LockPath(t.Context(), "remote/x/a")
+	_, err = a.Locks.LockPath(t.Context(), "remote/x/a")
 	succeed(t, err)
 	if a.Close(); lockedOut(t, b, "remote/x/a") {
 		t.Error("the lock of a stopped replica still holds")
@@ -123,7 +123,7 @@ func TestALockWhoseReleaseWasLostIsFreed(t *testing.T) {
 	location := pgtest.URL(t)
 	proxy := pgtest.NewProxy(t, location)
 	a, b := openReplica(t, proxy.URL, Options{}), openReplica(t, location, Options{})
-	unlock, err := a.LockPath(t.Context(), "remote/x/a")
+	unlock, err := a.Locks.LockPath(t.Context(), "remote/x/a")
 	succeed(t, err)
 	proxy.Set(pgtest.Cut)
 	if unlock(); !lockedOut(t, b, "remote/x/a") {
@@ -132,7 +132,7 @@ func TestALockWhoseReleaseWasLostIsFreed(t *testing.T) {
 	proxy.Set(pgtest.Healthy)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	unlock, err = b.LockPath(ctx, "remote/x/a")
+	unlock, err = b.Locks.LockPath(ctx, "remote/x/a")
 	succeed(t, err)
 	unlock()
 }

@@ -53,21 +53,28 @@ func (l *pathLocks) holds(name string) bool {
 	return l.held[name] != nil
 }
 
+// Locks is the part of a [Replica] that makes requests take turns, here and on other replicas.
+type Locks struct {
+	store   *store.Store
+	replica string // this one's id
+	here    pathLocks
+}
+
 // LockPath takes a mutex on a resource that holds across replicas, waiting until ctx ends. A replica
 // that is out of touch with the database for longer than its staleness allowance loses its locks.
-func (r *Replica) LockPath(ctx context.Context, resource string) (unlock func(), err error) {
+func (l *Locks) LockPath(ctx context.Context, resource string) (unlock func(), err error) {
 	sum := sha256.Sum256([]byte(resource))
 	lock := store.Lock{Name: hex.EncodeToString(sum[:]), Ticket: rand.Text()}
-	unlockHere, err := r.paths.lock(ctx, lock.Name)
-	if err != nil || !r.store.Shared() {
+	unlockHere, err := l.here.lock(ctx, lock.Name)
+	if err != nil || !l.store.Shared() {
 		return unlockHere, err
 	}
 	for {
-		taken, err := r.tryLock(ctx, lock)
+		taken, err := l.tryLock(ctx, lock)
 		if taken {
 			return func() {
 				defer unlockHere()
-				_ = r.unlock(context.WithoutCancel(ctx), lock) // else releaseStrayLocks does it
+				_ = l.unlock(context.WithoutCancel(ctx), lock) // else releaseStrays does it
 			}, nil
 		}
 		if err == nil && !pause(ctx, lockPoll) {
@@ -81,27 +88,27 @@ func (r *Replica) LockPath(ctx context.Context, resource string) (unlock func(),
 }
 
 // tryLock is not cut short by a client that hangs up, which would leave open whether the lock was taken.
-func (r *Replica) tryLock(ctx context.Context, lock store.Lock) (bool, error) {
+func (l *Locks) tryLock(ctx context.Context, lock store.Lock) (bool, error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 	defer cancel()
-	return r.store.TryLock(ctx, lock.Name, r.id, lock.Ticket)
+	return l.store.TryLock(ctx, lock.Name, l.replica, lock.Ticket)
 }
 
-func (r *Replica) unlock(ctx context.Context, lock store.Lock) error {
+func (l *Locks) unlock(ctx context.Context, lock store.Lock) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	return r.store.Unlock(ctx, lock.Name, lock.Ticket)
+	return l.store.Unlock(ctx, lock.Name, lock.Ticket)
 }
 
-// releaseStrayLocks frees what the database holds in this server's name and no request does: a lock
+// releaseStrays frees what the database holds in this server's name and no request does: a lock
 // whose release failed, or one that was taken after its request had given up on the answer.
-func (r *Replica) releaseStrayLocks(ctx context.Context) error {
+func (l *Locks) releaseStrays(ctx context.Context) error {
 	query, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	locks, err := r.store.LocksOf(query, r.id)
+	locks, err := l.store.LocksOf(query, l.replica)
 	for _, lock := range locks {
-		if err == nil && !r.paths.holds(lock.Name) {
-			err = r.unlock(ctx, lock)
+		if err == nil && !l.here.holds(lock.Name) {
+			err = l.unlock(ctx, lock)
 		}
 	}
 	return err

@@ -30,6 +30,9 @@ type Options struct {
 
 // Replica is one server's copy of the policy and of the tokens in use.
 type Replica struct {
+	// Locks makes requests take turns on a resource.
+	Locks *Locks
+
 	id      string
 	store   *store.Store
 	options Options
@@ -42,7 +45,6 @@ type Replica struct {
 
 	cache   *tokenCache
 	lookups lookupLimiter
-	paths   pathLocks
 	skew    atomic.Int64 // of the database's clock against ours
 	counts  struct{ lookups, shed, reloads atomic.Uint64 }
 
@@ -71,7 +73,8 @@ type Replica struct {
 // Open loads the policy and keeps it current until Close.
 func Open(ctx context.Context, s *store.Store, options Options) (*Replica, error) {
 	r := &Replica{
-		id: options.ID, store: s, options: options, log: options.Logger, model: model.New(),
+		Locks: &Locks{store: s, replica: options.ID},
+		id:    options.ID, store: s, options: options, log: options.Logger, model: model.New(),
 		cache: newTokenCache(options.CacheSize), lookups: newLookupLimiter(),
 		catchUps: coalesce.New[int64](), peerReads: coalesce.New[[]store.Replica](), wake: make(chan struct{}, 1),
 	}
