@@ -20,6 +20,8 @@ func (r *replica) roundTripsOf(work func()) float64 {
 	return float64(r.network.RoundTrips()-before) - 16*time.Since(began).Seconds()
 }
 
+// A revoke reads the token, marks it, reads the feed and the replicas' reports, and deletes it: five round
+// trips. Each replica makes three more to follow it, and the reports are read again until all have.
 func TestARevokeTakesTenRoundTripsAtMost(t *testing.T) {
 	t.Parallel()
 	r := startReplicas(t, oneDatabase(t, 1))[0]
@@ -38,6 +40,7 @@ func TestARevokeTakesTenRoundTripsAtMost(t *testing.T) {
 	}
 }
 
+// Mints that arrive during one commit share the next statement.
 func TestConcurrentMintsShareRoundTrips(t *testing.T) {
 	t.Parallel()
 	const callers, mints = 64, 5

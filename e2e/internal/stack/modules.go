@@ -27,8 +27,8 @@ func Oras(t testing.TB) string {
 // the project's own build has left in the cache.
 var quickBuild = []string{"-trimpath", "-gcflags=all=-N -l -dwarf=false", "-gcflags=std=", "-ldflags=-s -w"}
 
-// moduleProgram builds a client that Debian lacks, outside the project's go.mod, and keeps it in the
-// user's cache folder for later runs.
+// moduleProgram builds a client that Debian lacks, outside the project's go.mod, and keeps it under
+// aapi-e2e in the user's cache folder for later runs.
 func moduleProgram(t testing.TB, pkg, version string) string {
 	t.Helper()
 	name := path.Base(pkg)
