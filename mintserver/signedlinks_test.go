@@ -1,6 +1,7 @@
 package mintserver_test
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/json"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
+	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver"
 )
 
 // serveProvider answers as a Terraform registry behind the middleware.
@@ -85,4 +87,24 @@ func TestASignedLinkEndsWithItsCertificate(t *testing.T) {
 	_, err = r.Admin.UpdateAccount(t.Context(), "ci", client.AccountUpdate{CertificateNames: &[]string{}})
 	r.must(err)
 	r.expectLink(link, http.StatusForbidden, "revoked")
+}
+
+func TestAnObservingReplicaIsNotHeldUpByALinksKey(t *testing.T) {
+	t.Parallel()
+	db := oneDatabase(t, 1)
+	signer := startReplicas(t, db)[0]
+	link := signer.signedLink(bearing(signer.mint().Token))
+	network := pgtest.NewProxy(t, db[0])
+	observer := startGatewayReplica(t, func(c *mintserver.Config) { c.DB, c.BootstrapToken, c.Enforce = network.URL, signer.AdminToken, false })
+	t.Cleanup(func() { network.Set(pgtest.Cut) })
+	network.Set(pgtest.BlackHole)
+
+	// To wait out each fetch of the key would add up to far more than this.
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	defer cancel()
+	for i := range 50 {
+		if got := observer.serveProvider(httptest.NewRequestWithContext(ctx, http.MethodGet, link, nil)); got.Code != http.StatusOK || ctx.Err() != nil {
+			t.Fatalf("request %d got %d, %v", i, got.Code, ctx.Err())
+		}
+	}
 }

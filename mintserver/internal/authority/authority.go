@@ -106,6 +106,11 @@ func (a *Authority) Ready(ctx context.Context) error { return a.replica.Ready(ct
 // Hurry marks a request that is better left undecided than held up: see [replica.Hurry].
 func Hurry(ctx context.Context) context.Context { return replica.Hurry(ctx) }
 
+// Patience is how long a request may wait for the database: see [replica.Replica.Patience].
+func (a *Authority) Patience(ctx context.Context, usual time.Duration) time.Duration {
+	return a.replica.Patience(ctx, usual)
+}
+
 // Reading marks a request that only reads artifacts: see [replica.Reading].
 func Reading(ctx context.Context) context.Context { return replica.Reading(ctx) }
 

@@ -78,7 +78,8 @@ func (a *Authority) commit(ctx context.Context, caller Caller, e edit) (changes 
 		}
 		return e.finish(ctx, tx)
 	})
-	if err == nil && len(changes) == 0 || isNotFound(err) {
+	// None of these committed anything, and each tells the caller that there is no need to try again.
+	if err == nil && len(changes) == 0 || hasStatus(err, http.StatusNotFound) || hasStatus(err, http.StatusConflict) {
 		err = cmp.Or(a.replica.Confirm(ctx, era), err)
 	}
 	return changes, err
@@ -94,7 +95,7 @@ func (a *Authority) write(ctx context.Context, once bool, do func(*store.Tx) err
 	err := a.store.WritePolicy(ctx, store.PolicyWrite{CatchUp: a.replica.CatchUp, Prepare: a.replica.Prepare, Do: do, Once: once})
 	<-a.commits
 	// "It is gone already" promises as much as "it is gone now".
-	if err != nil && !isNotFound(err) {
+	if err != nil && !hasStatus(err, http.StatusNotFound) {
 		return err
 	}
 	// A caller that hangs up must not leave this server's own memory behind its commit.
@@ -106,7 +107,7 @@ func (a *Authority) write(ctx context.Context, once bool, do func(*store.Tx) err
 	return err
 }
 
-func isNotFound(err error) bool {
+func hasStatus(err error, status int) bool {
 	refused, ok := errors.AsType[*client.Error](err)
-	return ok && refused.Status == http.StatusNotFound
+	return ok && refused.Status == status
 }

@@ -41,6 +41,9 @@ func Survey[T any](c Caller, look func(permit.View) (T, error)) (T, error) {
 // ReadPolicy is [Read] for the server's own checks, which have no caller.
 func (a *Authority) ReadPolicy(look func(*model.Model)) { a.replica.Read(look) }
 
+// ConfirmTokens returns nil if what the caller has read of the tokens lacks none: see [replica.Replica.ConfirmTokens].
+func (c Caller) ConfirmTokens(ctx context.Context) error { return c.replica.ConfirmTokens(ctx, c.era) }
+
 // ByID reads a grant, binding or token. When there is none it settles before it says so, because
 // whoever removed it may not have been told yet that the removal holds everywhere.
 func ByID[T any](ctx context.Context, c Caller, id string, find func(context.Context, string) (T, error), gone error) (found T, err error) {

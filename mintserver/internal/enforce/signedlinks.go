@@ -1,6 +1,7 @@
 package enforce
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"net/http"
@@ -49,7 +50,9 @@ func (t *transit) follow(r *http.Request, made signed.Request, signature string)
 	if t.caller, err = t.Authority.Anonymous(ctx, from); err != nil {
 		return err
 	}
-	pass, err := t.Keys.Check(ctx, made, signature, t.Authority.Now())
+	waiting, cancel := context.WithTimeout(ctx, t.Authority.Patience(ctx, signed.FetchTimeout))
+	defer cancel()
+	pass, err := t.Keys.Check(waiting, made, signature, t.Authority.Now())
 	if err != nil {
 		return err
 	}

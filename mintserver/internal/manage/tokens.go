@@ -19,7 +19,7 @@ func (r *Reports) Tokens(ctx context.Context, caller authority.Caller, filter cl
 		return page, err
 	}
 	now := r.authority.Now()
-	return scan(w, func(after store.Key, limit int) ([]store.Token, error) {
+	page, err = scan(w, func(after store.Key, limit int) ([]store.Token, error) {
 		if p := acl.Principal(after[0]); p != "" && !authority.Read(caller, func(v permit.View) bool { return v.SeesTokensOf(p) }) {
 			after = store.PastTokensOf(p)
 		}
@@ -31,6 +31,10 @@ func (r *Reports) Tokens(ctx context.Context, caller authority.Caller, filter cl
 		})
 		return described, shown && w.finds(t.ID, t.PredecessorID, t.FirstID, t.Label, string(t.Principal), described.Trust)
 	})
+	if err != nil {
+		return page, err
+	}
+	return page, caller.ConfirmTokens(ctx)
 }
 
 // tokenOwner returns whose tokens a filter asks for, or nothing for everyone's.

@@ -60,7 +60,7 @@ func New(a *authority.Authority, reports *manage.Reports, droppedLines func() ui
 	counter("aapi_tokens_issued_total", "Tokens and sessions made by this server.", func() uint64 { return a.Stats().Issued })
 	counter("aapi_tokens_revoked_total", "Tokens and sessions revoked by this server.", func() uint64 { return a.Stats().Revoked })
 	counter("aapi_token_lookups_total", "Tokens looked up in the database because they were not in memory.", func() uint64 { return a.Stats().Lookups })
-	counter("aapi_token_lookups_shed_total", "Look-ups refused with 503 after waiting 2 s. Each client address has two at a time, so behind a proxy set --trusted-proxies.", func() uint64 { return a.Stats().Shed })
+	counter("aapi_token_lookups_shed_total", "Look-ups refused with 503 after waiting 2 s. Each client address has at most two at a time, so behind a proxy set --trusted-proxies.", func() uint64 { return a.Stats().Shed })
 	counter("aapi_policy_loads_total", "Times the whole policy was loaded, the start included.", func() uint64 { return a.Stats().Reloads })
 
 	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "aapi_cached_tokens", Help: "Tokens in memory, at most --token-cache-size."}, func() float64 { return float64(a.Stats().CachedTokens) })

@@ -40,16 +40,19 @@ func (r *Replica) Confirm(ctx context.Context, since Era) error {
 	return nil
 }
 
-// confirmUnknown returns nil if a token that the database of an era did not have is truly unknown. A mint
-// waits for no replica, so one on a deposed primary may still hold its lease when the token arrives.
-func (r *Replica) confirmUnknown(ctx context.Context, since Era) error {
+// confirmGap is how long a heartbeat must be past before reads of tokens ask for the next. Anyone can
+// send an unknown token, and must not get a replicated commit for each.
+const confirmGap = 50 * time.Millisecond
+
+// ConfirmTokens returns nil if the database of an era had every token that has been minted. A mint waits
+// for no replica, so one on a deposed primary may still hold its lease when the token arrives.
+func (r *Replica) ConfirmTokens(ctx context.Context, since Era) error {
 	// Without a standby to wait for, a deposed primary takes heartbeats too, and one would prove nothing.
 	if !r.synchronous.Load() && r.Era() == since {
 		return nil
 	}
-	err := r.Confirm(ctx, since)
-	if err != nil && ctx.Err() != nil {
-		return errSlowLookup
+	if !pause(ctx, time.Until(r.lease.Load().granted.Add(confirmGap))) {
+		return ctx.Err()
 	}
-	return err
+	return r.Confirm(ctx, since)
 }

@@ -72,7 +72,7 @@ const (
 var errSlowLookup = refusal.Unavailable("the database is too slow to check a token")
 
 // lookupLimiter limits how many look-ups each client address has under way, so that a flood of unknown
-// tokens from one address delays only that address. Cached tokens need no look-up.
+// tokens from one address delays only those that share its lane. Cached tokens need no look-up.
 type lookupLimiter struct {
 	seed  maphash.Seed
 	lanes [lookupLanes]chan struct{}
@@ -124,10 +124,14 @@ func (r *Replica) lookUp(ctx context.Context, hash token.Hash, from netip.Addr) 
 	}()
 	select {
 	case got := <-answered:
-		if got.token == nil && got.err == nil {
-			return nil, r.confirmUnknown(waiting, era)
+		if got.token != nil || got.err != nil {
+			return got.token, got.err
 		}
-		return got.token, got.err
+		err := r.ConfirmTokens(waiting, era)
+		if err != nil && waiting.Err() != nil {
+			return nil, errSlowLookup
+		}
+		return nil, err
 	case <-waiting.Done():
 		return nil, errSlowLookup
 	}

@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/singleflight"
 )
 
-// fetchTimeout bounds the wait for a secret, which outlives the request that first asked.
-const fetchTimeout = 5 * time.Second
+// FetchTimeout bounds the wait for a secret, which outlives the request that first asked.
+const FetchTimeout = 5 * time.Second
 
 // Secrets returns the random secret that all replicas share for an hour, counted from 1970.
 type Secrets func(ctx context.Context, hour int64) ([]byte, error)
@@ -52,7 +52,7 @@ func (k *Keys) at(ctx context.Context, expiry time.Time) (cipher.AEAD, error) {
 }
 
 func (k *Keys) fetch(ctx context.Context, hour int64) (cipher.AEAD, error) {
-	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
+	ctx, cancel := context.WithTimeout(ctx, FetchTimeout)
 	defer cancel()
 	secret, err := k.secrets(ctx, hour)
 	if err != nil {

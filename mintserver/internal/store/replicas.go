@@ -28,7 +28,7 @@ const upsertReplica = `INSERT INTO auth_replicas (id, applied, beat, allowance_m
 	ON CONFLICT (id) DO UPDATE SET applied = $2, beat = $3 WHERE auth_replicas.beat < $3
 	RETURNING clock_timestamp(), ` + serverIdentity + `, concat_ws(' ', ` + serverIdentity + `,
 		(SELECT oid FROM pg_database WHERE datname = current_database()), pg_relation_filenode(tableoid)),
-		current_setting('synchronous_standby_names') <> '', ` + durably
+		current_setting('synchronous_standby_names') <> '' AND current_setting('synchronous_commit') <> 'local', ` + durably
 
 // Heartbeat writes a replica's row. It waits for a synchronous standby like any commit, which is
 // what denies a lease to a replica on a deposed primary.

@@ -40,7 +40,7 @@ If several trusts match, the account is that of the one which has named the job 
 trust new only for the jobs that it adds, going back 8 edits. Among that account's trusts, or equally old
 ones, most claims win, then age.`
 
-const tokenListHelp = `For a token that has been rotated, SUCCEEDS is the one that it replaced, and LINE the first of that chain.`
+const tokenListHelp = `For a token that a rotation made, SUCCEEDS is the one that it replaced, and LINE the first of that chain.`
 
 const auditHelp = `TEXT is looked for in the detail, in any letter case (on SQLite, only for A to Z). On a large trail add
 --actor or --principal, which use an index. Searching needs read on admin/audit. A request that changes
