@@ -1,28 +1,20 @@
 package authority
 
 import (
-	"log/slog"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/testkit/pgtest"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
 func TestAKeyThatOnlyADeposedPrimaryHasIsNotUsed(t *testing.T) {
 	t.Parallel()
 	primary := pgtest.Start(t)
 	db, standby := primary.URL(t), primary.Standby(t)
-	s, err := store.Open(t.Context(), db, store.Serve)
-	require.NoError(t, err)
-	defer s.Close()
-	a, err := Open(t.Context(), s, Options{Logger: slog.New(slog.DiscardHandler), MaxStaleness: time.Minute, CacheSize: 10})
-	require.NoError(t, err)
-	defer a.Close()
-	_, err = a.LinkSecret(t.Context(), 6)
+	a := openOn(t, db)
+	_, err := a.LinkSecret(t.Context(), 6)
 	require.NoError(t, err, "while the standby follows")
 
 	standby.Promote(t)

@@ -1,29 +1,21 @@
 package authority
 
 import (
-	"log/slog"
 	"net/netip"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/client"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/internal/token"
 	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/refusal"
-	"github.com/artifactapi/vault-plugin-secrets-artifactapi/mintserver/internal/store"
 )
 
 func TestARevokedTokenCannotRotateAnotherThatHasTakenItsID(t *testing.T) {
 	t.Parallel()
 	ctx := t.Context()
-	s, err := store.Open(ctx, filepath.Join(t.TempDir(), "aapi.db"), store.Serve)
-	require.NoError(t, err)
-	defer s.Close()
-	a, err := Open(ctx, s, Options{Logger: slog.New(slog.DiscardHandler), MaxStaleness: time.Minute, CacheSize: 10})
-	require.NoError(t, err)
-	defer a.Close()
+	a := openOn(t, filepath.Join(t.TempDir(), "aapi.db"))
 	callerOf := func(secret string) Caller {
 		caller, err := a.Authenticate(ctx, secret, netip.Addr{})
 		require.NoError(t, err)

@@ -14,8 +14,8 @@ type Era uint64
 func (r *Replica) Era() Era { return Era(r.era.Load()) }
 
 // Confirm returns nil once the database of an era has taken a heartbeat that was sent after the call.
-// A read, or a write that found nothing to do, needs that before its answer is final. It committed nothing,
-// so it may have looked at a deposed primary, which lacks what its successor has, and has what no standby confirmed.
+// An answer that committed nothing needs that if its caller will not ask again. It may have come from a
+// deposed primary, which lacks what its successor has, and has what no standby confirmed.
 func (r *Replica) Confirm(ctx context.Context, since Era) error {
 	if !r.store.Shared() {
 		return r.store.File.Check(ctx)
